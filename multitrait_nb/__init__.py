@@ -1,0 +1,74 @@
+"""Test genetic variants against many traits at once.
+
+The names in `__all__` are the supported interface. Each loads on first use, so that importing is instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .core.errors import InputError
+    from .io.sumstats import read_sumstats
+    from .methods.adelle import Adelle
+    from .methods.gene import gene_test
+    from .methods.kinship import kinship
+    from .methods.metausat import metausat
+    from .methods.power import power
+    from .methods.trait_correlation import estimate_correlation
+    from .methods.usat import usat
+    from .nulls.mixture import chi2_mixture_logsf
+    from .report.results import Results, load_results
+    from .scan.gene import scan_gene
+    from .scan.meta import scan_meta
+    from .scan.trans import scan_trans
+    from .scan.usat import scan_usat
+
+__all__ = [
+    "Adelle",
+    "InputError",
+    "Results",
+    "chi2_mixture_logsf",
+    "estimate_correlation",
+    "gene_test",
+    "kinship",
+    "load_results",
+    "metausat",
+    "power",
+    "read_sumstats",
+    "scan_gene",
+    "scan_meta",
+    "scan_trans",
+    "scan_usat",
+    "usat",
+]
+
+_MODULES = {
+    "Adelle": "methods.adelle",
+    "InputError": "core.errors",
+    "Results": "report.results",
+    "chi2_mixture_logsf": "nulls.mixture",
+    "estimate_correlation": "methods.trait_correlation",
+    "gene_test": "methods.gene",
+    "kinship": "methods.kinship",
+    "load_results": "report.results",
+    "metausat": "methods.metausat",
+    "power": "methods.power",
+    "read_sumstats": "io.sumstats",
+    "scan_gene": "scan.gene",
+    "scan_meta": "scan.meta",
+    "scan_trans": "scan.trans",
+    "scan_usat": "scan.usat",
+    "usat": "methods.usat",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("multitrait-nb")
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_MODULES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

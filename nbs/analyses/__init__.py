@@ -1,0 +1,1 @@
+"""The papermill notebooks that `multitrait run` executes."""
