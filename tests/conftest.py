@@ -23,10 +23,25 @@ def shared():
 @pytest.fixture
 def multitrait(capsys):
     """Run the command in this process; gives its exit code, output and error output."""
-    from multitrait_nb.cli import main
+    from multitrait_nb.cli.command import main
 
     def run(*arguments):
         code = main([str(argument) for argument in arguments])
         return code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def run_analysis(multitrait, tmp_path):
+    """Run an analysis notebook through `multitrait run`; gives its output folder."""
+
+    def run(name, **parameters):
+        folder = tmp_path / f"{name}-{len(list(tmp_path.iterdir()))}"
+        pairs = [word for key, value in parameters.items() for word in ("-p", key, value)]
+        code, _, errors = multitrait("run", name, *pairs, "--out", folder, "--quiet")
+        assert code == 0, errors
+        assert (folder / f"{name}.ipynb").exists() and (folder / f"{name}.html").exists()
+        return folder
 
     return run
