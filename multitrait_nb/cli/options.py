@@ -112,7 +112,12 @@ FLAGS: dict[str, dict[str, Any]] = {
         "A,B", "weight variants by this Beta density of their frequency (default: 1,25)"
     ),
     "--variant-weights": _value("FILE", "a table of variant IDs and weights, in place of --beta-weights"),
-    "--resample": _choice(["auto", "never"], "resample binary and heavy-tailed traits (default: auto)"),
+    "--relationships": _choice(
+        ["auto", "pedigree", "genotypes", "unrelated"], "where kinship comes from (default: auto)"
+    ),
+    "--resample": _choice(
+        ["auto", "never", "always"], "resample binary and heavy-tailed traits (default: auto)"
+    ),
     "--max-draws": _value("N", "the most resampling draws for one gene (default: 1e7)", whole_number),
     # every scan
     "--published": _switch("do exactly as the paper does, without our corrections"),
@@ -200,7 +205,7 @@ VERBS = {
         "multitrait gene --geno families --pheno traits.tsv --sets genes.bed --out genes",
         "--geno --pheno --sets --out",
         {
-            "people": "--traits --covar --covariates --ped",
+            "people": "--traits --covar --covariates --ped --relationships",
             "variants": "--max-maf --max-missing --beta-weights --variant-weights --male-dose --autosomes",
             "testing": "--working --resample --max-draws",
             **_EVERY_SCAN,
@@ -243,6 +248,6 @@ def build_parser() -> argparse.ArgumentParser:
         for title, flags in {"required": verb.required, **verb.groups}.items():
             group = command.add_argument_group(title)
             for flag in flags.split():
-                needed = {"required": True} if flag in required and flag[0] == "-" else {}
+                needed: dict[str, Any] = {"required": True} if flag in required and flag[0] == "-" else {}
                 group.add_argument(flag, **(FLAGS[flag] | needed))
     return parser

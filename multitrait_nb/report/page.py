@@ -75,7 +75,7 @@ def _manhattan(results: Results) -> tuple[str, list[dict[str, Any]]]:
     image = _image(figure)
 
     passing = results.lazy().filter(pl.col(strength).is_between(-np.log10(threshold), np.inf))
-    markers = {}
+    markers: dict[tuple[float, float], dict[str, Any]] = {}
     for hits in (
         passing.top_k(MAX_ROWS, by=[strength, name]).sort(strength),
         leads.lazy().head(MAX_ROWS).reverse(),

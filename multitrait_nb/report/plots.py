@@ -8,6 +8,7 @@ __all__ = ['GenomeAxis', 'manhattan', 'order_statistics', 'qq', 'heatmap']
 # %% ../../nbs/report/plots.ipynb #e256c0e5
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -171,7 +172,7 @@ def heatmap(corr: pd.DataFrame, ax: Axes) -> Axes:
     ax.figure.colorbar(image, ax=ax, shrink=0.8, label="correlation")
     if len(corr) <= 40:
         names = [name if len(name) <= 20 else f"{name[:9]}…{name[-10:]}" for name in map(str, corr.columns)]
-        text = {"parse_math": False, "fontsize": 9 if len(corr) <= 15 else 6}
+        text: dict[str, Any] = {"parse_math": False, "fontsize": 9 if len(corr) <= 15 else 6}
         ax.set_xticks(range(len(corr)), names, rotation=45, ha="right", rotation_mode="anchor", **text)
         ax.set_yticks(range(len(corr)), names, **text)
     if len(corr) <= 10:

@@ -11,7 +11,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 import polars as pl
@@ -22,7 +22,7 @@ from ..report.results import FORMAT_VERSION, Results
 from .runner import Run, plain_value
 
 # %% ../../nbs/scan/writer.ipynb #5ca733ea
-Table = pd.DataFrame | pl.DataFrame
+Table: TypeAlias = pd.DataFrame | pl.DataFrame
 
 
 def _parts(results: Sequence[Path] | pl.DataFrame) -> Iterator[pl.DataFrame]:
