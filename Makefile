@@ -1,0 +1,56 @@
+PYTHON ?= python3
+VENV := .venv
+export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+BIN := $(VENV)/bin
+
+.PHONY: help demo test test-slow lab docs export lint notebooks pytest system-tools
+
+help:  ## list the targets
+	@grep -E '^[a-z-]+:.*##' Makefile | sed -E 's/:.*## /\t/' | expand -t 12
+
+demo: $(VENV)/.has-package  ## simulate four lipid studies and test them jointly
+	$(BIN)/multitrait demo --out demo --force
+
+test: lint notebooks pytest  ## every check: ruff, mypy, the export, the notebooks and pytest
+
+lab: $(VENV)/.has-lab  ## open the front page in JupyterLab
+	$(BIN)/jupyter lab --LabApp.default_url=/lab/tree/nbs/index.ipynb $(LAB_OPTIONS)
+
+docs: $(VENV)/.has-dev  ## build the site in _docs
+	$(BIN)/python tools/build_site.py
+
+export: $(VENV)/.has-dev  ## format the notebooks, then write the modules and the README from them
+	$(BIN)/ruff format --quiet
+	$(BIN)/python tools/export.py
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/python tools/export.py --check
+
+notebooks: $(VENV)/.has-dev
+	MPLBACKEND=agg $(BIN)/nbdev-test
+
+pytest: $(VENV)/.has-dev system-tools
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+test-slow: $(VENV)/.has-dev  ## the calibrations at full size
+	$(BIN)/pytest -m slow -s
+
+# Tests that need Chromium or plink2 are skipped, with the reason, where these cannot be installed.
+system-tools:
+	@if ! (command -v chromium && command -v plink2) >/dev/null && [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null; \
+	then apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq chromium plink2 >/dev/null \
+	|| echo "Chromium and plink2 could not be installed"; fi
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-package: settings.ini setup.py | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.has-%: settings.ini setup.py | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	@touch $@
