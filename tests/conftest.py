@@ -1,3 +1,5 @@
+import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -45,3 +47,27 @@ def run_analysis(multitrait, tmp_path):
         return folder
 
     return run
+
+
+@pytest.fixture
+def page():
+    """A page in headless Chromium. The test fails if it throws an error or asks for anything remote."""
+    from playwright.sync_api import sync_playwright
+
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        pytest.skip("Chromium is not installed")
+    problems = []
+
+    def refuse(route):
+        problems.append(route.request.url)
+        route.abort()
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
+        page = browser.new_page(viewport={"width": 1280, "height": 900})
+        page.route(re.compile(r"^https?://(?!127\.0\.0\.1[:/])"), refuse)
+        page.on("pageerror", lambda error: problems.append(error.message))
+        yield page
+        browser.close()
+    assert problems == []
