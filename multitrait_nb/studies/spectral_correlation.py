@@ -11,6 +11,7 @@ from scipy import fft
 
 from ..core.errors import InputError
 from ..nulls.lvalues import HERMITE_TERMS
+from ..nulls.normals import add_normals
 
 # %% ../../nbs/studies/spectral_correlation.ipynb #9d8fad0e
 class SpectralCorrelation:
@@ -42,6 +43,9 @@ class SpectralCorrelation:
 
     def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
         "`size` × genes null z-scores with this correlation."
-        noise = rng.standard_normal((size, self.n_genes), dtype=np.float32)
-        noise *= np.sqrt(self.eigenvalues, dtype=np.float32)
-        return fft.idct(noise, norm="ortho", overwrite_x=True) / self._deviations.astype(np.float32)
+        z = add_normals(
+            np.zeros((size, self.n_genes), np.float32), np.sqrt(self.eigenvalues, dtype=np.float32), rng
+        )
+        z = fft.idct(z, norm="ortho", overwrite_x=True)
+        z /= self._deviations.astype(np.float32)
+        return z
