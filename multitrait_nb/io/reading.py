@@ -18,9 +18,9 @@ from ..core.pvalues import LN10, log_p_from_z
 from .blocks import Block
 from .cells import not_a_number, to_floats
 from .formats import Format, candidates, chosen_columns, overridden, recognise
-from .identity import unpack_ids
 from .tables import Table, open_table
 from .text import FilePath
+from .variant_rows import unpack_ids
 from .zscores import effect_z
 
 # %% ../../nbs/io/reading.ipynb #39d5d542

@@ -19,9 +19,9 @@ from ..core.errors import InputError, check_choice, examples
 from ..core.genome import HUMAN_CODES
 from ..core.ledger import Ledger
 from .blocks import Block
-from .identity import identify, settle_repeats, variant_names
 from .reading import ADDITIVE, NEEDED_NUMBERS, P_ROLES, TEXT_ROLES, Reading, plan_reading
 from .text import FilePath
+from .variant_rows import identify, settle_repeats, variant_names
 from .zscores import choose_z, direction_signs, effect_z, read_p
 
 # %% ../../nbs/io/sumstats.ipynb #b72de600
