@@ -23,9 +23,9 @@ from .classical import chi2_isf_log, chi2_logsf
 class ScaledChi2(NamedTuple):
     "The law of scale · χ²(df) + shift."
 
-    scale: float
-    df: float
-    shift: float
+    scale: np.ndarray
+    df: np.ndarray
+    shift: np.ndarray
 
     def logsf(self, x: ArrayLike) -> np.ndarray:
         "The natural log of the upper tail."
@@ -49,26 +49,27 @@ def _standard_moments(power_sums: np.ndarray) -> np.ndarray:
     return np.array(moments)
 
 
-def _wu_df(power_sums: np.ndarray) -> float:
+def _wu_df(power_sums: np.ndarray) -> np.ndarray:
     "The degrees of freedom whose last two standardised moments come closest to the mixture's."
-    target = _standard_moments(power_sums)[-2:, None]
-    low, high = 0.5, 2 * power_sums[0] ** 2 / power_sums[1]
-    for _ in range(5):  # each grid narrows the search a hundredfold
-        df = np.geomspace(low, high, 201)
-        misfit = _standard_moments(np.tile(df, (len(power_sums), 1)))[-2:] - target
-        best = int((misfit**2).sum(axis=0).argmin())
-        low, high = df[max(best - 1, 0)], df[min(best + 1, 200)]
-    return df[best]
+    target = _standard_moments(power_sums)[-2:, ..., None]
+    centre, reach = np.sqrt(power_sums[1]), np.log(2 * power_sums[1])[..., None] / 2  # d lies in [1, c₂]
+    for _ in range(14):  # each grid narrows the search fourfold
+        df = centre[..., None] * np.exp(reach * np.linspace(-1, 1, 9))
+        misfit = _standard_moments(np.broadcast_to(df, (len(power_sums), *df.shape)))[-2:] - target
+        best = (misfit**2).sum(axis=0).argmin(axis=-1, keepdims=True)
+        centre, reach = np.take_along_axis(df, best, axis=-1)[..., 0], reach / 4
+    return centre
 
 
 def match_moments(weights: np.ndarray, method: str) -> ScaledChi2:
-    "The scaled chi-square that `method` puts in place of the mixture."
-    if weights.min() < 0:
+    "The scaled chi-square that `method` puts in place of each mixture, whose weights are on the last axis."
+    if (weights < 0).any():
         raise InputError(f"method {method!r} cannot take negative weights; use method='exact'")
-    top = weights.max()
-    sums = ((weights / top) ** np.arange(1, 13)[:, None]).sum(axis=1)
+    top = weights.max(axis=-1)
+    order = {"wu": 6, "wu6": 6, "wu12": 12}.get(method, 4)
+    sums = np.array([((weights / top[..., None]) ** k).sum(axis=-1) for k in range(1, order + 1)])
     if method.startswith("wu"):
-        df = _wu_df(sums if method == "wu12" else sums[:6])
+        df = _wu_df(sums)
     else:
         df = sums[1] ** 2 / sums[3] if method == "lee" else sums[1] ** 3 / sums[2] ** 2
     scale = np.sqrt(sums[1] / df)
