@@ -159,7 +159,7 @@ class GeneNull:
         dosages = checked_dosages(genotypes)
         rows = self._rows_of(genotypes, what, self.rows)
         if not np.array_equal(rows, np.arange(len(dosages))):
-            dosages = dosages[rows]
+            dosages = dosages.T.take(rows, axis=1).T
         if (ploidy == 1).any():
             dosages = men_as_two(dosages, ploidy == 1, male_coding)
         columns = (
