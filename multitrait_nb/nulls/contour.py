@@ -54,20 +54,25 @@ LANES = 16
 
 
 @kernel(fastmath={"contract"})
+def _times_factor(p: float, q: float, b: float, d_real: float, d_imag: float) -> tuple[float, float, float]:
+    "The two parts of (p + iq)(1 − b·d), and ±1 if the product crossed the real axis."
+    u, v = 1 - b * d_real, -b * d_imag
+    rotated = p * v + q * u
+    return p * u - q * v, rotated, math.copysign(1.0, -b) if (q < 0) != (rotated < 0) else 0.0
+
+
+@kernel(fastmath={"contract"})
 def _inverse_roots(b: np.ndarray, work: np.ndarray) -> None:
     "Π(1 − b·d)^(−1/2). `work` holds runs of `LANES`: Re d, Im d, then the result's two parts and scratch."
     real, imag, turns = 2 * LANES, 3 * LANES, 4 * LANES
     for j in range(LANES):
         work[real + j], work[imag + j], work[turns + j] = 1.0, 0.0, 0.0
-    for i in range(len(b)):
-        slope = b[i]
-        turn = -1.0 if slope > 0 else 1.0
+    for i in range(0, len(b), 2):  # two factors for each trip to memory
+        first, second = b[i], b[i + 1] if i + 1 < len(b) else 0.0
         for j in range(LANES):
-            u, v = 1 - slope * work[j], -slope * work[LANES + j]
-            p, q = work[real + j], work[imag + j]
-            rotated = p * v + q * u
-            work[real + j], work[imag + j] = p * u - q * v, rotated
-            work[turns + j] += turn if (q < 0) != (rotated < 0) else 0.0
+            p, q, turn = _times_factor(work[real + j], work[imag + j], first, work[j], work[LANES + j])
+            work[real + j], work[imag + j], other = _times_factor(p, q, second, work[j], work[LANES + j])
+            work[turns + j] += turn + other
     for j in range(LANES):
         p, q = work[real + j], work[imag + j]
         size = math.sqrt(p * p + q * q)

@@ -74,20 +74,24 @@ def _best_scores(
     shift: int,
     out: np.ndarray,
 ) -> None:
-    "Rows of `out` as in `Tails`, but holding scores. ω is NaN where the table does not reach."
-    mask, unit, last = (1 << shift) - 1, 1 / (1 << shift), curves.shape[1] - 1
-    for j in range(len(betas)):
-        curve, manova_share, ssu_share = curves[j], 1 - betas[j], betas[j] / top
-        scores = out[4] if j == 0 else out[3]
-        for i in range(len(t_manova)):
-            bits = np.float64(abs(manova_share * t_manova[i] + ssu_share * t_ssu[i])).view(np.int64)
-            cell, place = np.uint64(min(max((bits >> shift) - first, 0), last)), (bits & mask) * unit
-            score = curve[cell, 3] + place * (curve[cell, 4] + place * curve[cell, 5])
-            scores[i] = curve[cell, 0] + place * (curve[cell, 1] + place * (curve[cell, 2] + place * score))
-        omega, best = out[0], out[1]
-        for i in range(len(t_manova)):
-            better = scores[i] > best[i] and scores[i] > LOWEST_SCORE
-            omega[i], best[i] = OMEGAS[j] if better else omega[i], scores[i] if better else best[i]
+    "Put ω and the scores of t, MANOVA and SSU into `out`, in the rows that they have in `Tails`."
+    mask, unit, last = (1 << shift) - 1, 1 / (1 << shift), curves.shape[1] // 6 - 1
+    starts, places = np.empty(len(t_manova), np.uint32), np.empty(len(t_manova))
+    omega, best = out[0], out[1]
+    for j in range(len(betas)):  # three short loops, since the first and the last can use vector units
+        curve, scores = curves[j], out[4 if j == 0 else 3]
+        manova_share, ssu_share, weight = 1 - betas[j], betas[j] / top, OMEGAS[j]
+        for i in range(len(scores)):
+            bits = np.float64(manova_share * t_manova[i] + ssu_share * t_ssu[i]).view(np.int64)
+            starts[i], places[i] = 6 * min(max((bits >> shift) - first, 0), last), (bits & mask) * unit
+        for i in range(len(scores)):
+            score = 0.0
+            for power in range(6):  # the highest comes first
+                score = score * places[i] + curve[starts[i] + np.uint32(power)]
+            scores[i] = score
+        for i in range(len(scores)):
+            omega[i] = weight if scores[i] > best[i] else omega[i]
+            best[i] = max(scores[i], best[i])
 
 # %% ../../nbs/nulls/usat_table.ipynb #bd62bda3
 _RATIO_CELLS, _RATIO_DEGREE = 512, 80
@@ -139,7 +143,7 @@ class UsatTable:
         self._limit = float(chi2_isf_log(-np.exp(HIGHEST_SCORE), len(gaps)))
         cells = np.arange(self._first, _cell_of(self._limit, self._shift) + 3, dtype=np.int64)
         knots = np.array([_knots((cells << self._shift).view(float), row) for row in weights])
-        self._curves = np.array([_quintics(curve) for curve in knots])
+        self._curves = np.array([_quintics(curve)[:, ::-1].ravel() for curve in knots])
         self._ratios = _ratio_cells(gaps, self._betas, knots)
 
     def tails(self, t_manova: np.ndarray, t_ssu: np.ndarray) -> Tails:
@@ -151,7 +155,7 @@ class UsatTable:
                 np.where(np.isnan(log_p), np.nan, 0.0), log_p, log_p.copy(), log_p.copy(), log_p.copy()
             )
         out = np.empty((len(Tails._fields), len(t_manova)))
-        out[0], out[1] = 0, -np.inf
+        out[0], out[1] = 0, LOWEST_SCORE
         top = self.eigenvalues[-1]
         _best_scores(t_manova, t_ssu, self._betas, top, self._curves, self._first, self._shift, out)
         _finish(out[1], np.exp(out[1]), self._ratios, out[2])
