@@ -7,7 +7,7 @@ __all__ = ['Cohort']
 
 # %% ../../nbs/scan/cohort.ipynb #0dc9bce0
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ from multitrait_nb.methods.genotype_sums import (
 
 # %% ../../nbs/scan/cohort.ipynb #3e4db0a2
 _DECODED_CALLS = 2**21  # calls held as floats at a time
-_PACKED_BYTES = 2**27
+_PACKED_BYTES = 2**26
 
 
 class Cohort:
@@ -72,24 +72,24 @@ class Cohort:
     def sums(self, block: slice, product: PackedProduct, ledger: Ledger) -> tuple[pl.DataFrame, GenotypeSums]:
         "The variants that pass, and their products with the columns that `product` was made for."
         variants, numbers = self._included(block, ledger)
-        everyone = len(self.genotypes.people)
-        can_pack = len(numbers) and not self._men_on_x(variants).any()
-        if can_pack and self.genotypes.packed(numbers[:1]) is not None:
-            size = max(1, 4 * _PACKED_BYTES // everyone)
-        else:
-            size, can_pack = max(1, _DECODED_CALLS // everyone), False
-        parts, alleles = [], []
-        for part in blocks(len(numbers), size) or [slice(0, 0)]:
-            packed = self.genotypes.packed(numbers[part]) if can_pack else None
-            if packed is None:
-                dosages, frequency = self._dosages(variants[part], numbers[part], ledger)
-            else:
-                frequency = np.full(len(packed), np.nan)
-            parts.append(dense_sums(dosages, product.columns) if packed is None else product.sums(packed))
-            alleles.append(frequency)
+        parts, frequencies = zip(*self._partial_sums(variants, numbers, product, ledger))
         sums = stack_sums(parts)
-        table, kept = self._filtered(variants, sums, np.concatenate(alleles), ledger)
+        table, kept = self._filtered(variants, sums, np.concatenate(frequencies), ledger)
         return table, sums.take(kept)
+
+    def _partial_sums(
+        self, variants: pl.DataFrame, numbers: np.ndarray, product: PackedProduct, ledger: Ledger
+    ) -> Iterator[tuple[GenotypeSums, np.ndarray]]:
+        "Sums and X frequencies of as many variants at a time as memory allows: from bytes where possible."
+        everyone = len(self.genotypes.people)
+        for part in blocks(len(numbers), max(1, 4 * _PACKED_BYTES // everyone)) or [slice(0, 0)]:
+            plain = part.stop and not self._men_on_x(variants[part]).any()
+            if plain and (packed := self.genotypes.packed(numbers[part])) is not None:
+                yield product.sums(packed), np.full(len(packed), np.nan)
+                continue
+            for piece in blocks(part.stop - part.start, max(16, _DECODED_CALLS // everyone)) or [part]:
+                dosages, frequency = self._dosages(variants[part][piece], numbers[part][piece], ledger)
+                yield dense_sums(dosages, product.columns), frequency
 
     def _included(self, block: Any, ledger: Ledger) -> tuple[pl.DataFrame, np.ndarray]:
         numbers = np.arange(*block.indices(self.genotypes.n_variants)) if isinstance(block, slice) else block
@@ -115,7 +115,6 @@ class Cohort:
             called = np.where(np.isnan(copies), 0, 2 * share).sum(axis=1, dtype=float)
             frequency[on_x] = np.nansum(copies, axis=1, dtype=float) / np.maximum(called, 1)
             if self.male_dose == 1:
-                # Centring each man on his own expected count keeps the result the same for either allele.
                 dosages[on_x] = copies + np.outer(frequency[on_x], self.is_man)
         return dosages, frequency
 
