@@ -105,7 +105,8 @@ def _find_parents(text: pd.DataFrame, ledger: Ledger) -> tuple[np.ndarray, pd.Mu
 
     unique = ~text.id.duplicated(keep=False).to_numpy()
     elsewhere = np.append(np.flatnonzero(unique), -1)[pd.Index(text.id[unique]).get_indexer(named)]
-    local_number = ~unique.repeat(2) & pd.Index(named).str.isdecimal()
+    numbered_afresh = text.family.isin(text.family[~unique]).to_numpy()
+    local_number = numbered_afresh.repeat(2) & pd.Index(named).str.isdecimal()
     if (moved := known & (parents < 0) & (elsewhere >= 0) & ~local_number).any():
         parents[moved] = elsewhere[moved]
         ledger.note(

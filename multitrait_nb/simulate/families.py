@@ -63,7 +63,7 @@ def descend(pedigree: pd.DataFrame, n_genes: int, *, x: bool = False, rng: Any =
     "Which founder haplotype each person has from father and from mother: people × 2 × genes."
     rng = np.random.default_rng(rng)
     parents, (founders, *later) = _parents_and_generations(pedigree)
-    hemizygous = (pedigree["sex"].to_numpy() == 1) & x
+    hemizygous = (pedigree["sex"].to_numpy() == 1) & bool(x)
     origin = np.empty((len(pedigree), 2, n_genes), np.int32)
     origin[founders] = np.arange(2 * len(founders)).reshape(-1, 2, 1)
     for rows in [founders, *later]:
