@@ -22,12 +22,13 @@ from multitrait_nb.io.alleles import (
     repeat_sign,
 )
 from .spill import PLACED
+from .variant_rows import CONFLICT, REPEAT
 
 # %% ../../nbs/io/matching.ipynb #9ff19a54
 KEPT, REPEATED, CONFLICTING, AMBIGUOUS, CROWDED, NO_STRAND = range(6)
 REASONS = {
-    REPEATED: "repeats another row",
-    CONFLICTING: "conflicts with another row for the same variant",
+    REPEATED: REPEAT,
+    CONFLICTING: CONFLICT,
     AMBIGUOUS: "could be any of several variants at its position",
     CROWDED: "too many rows share its position or ID",
     NO_STRAND: "A/T or C/G variant of unknown strand, not settled by allele frequency",
@@ -164,6 +165,8 @@ def _match_carefully(
                 _, sign[row], how[row] = affinity(records[row], records[choice], assume_aligned)
                 if how[row] == INFERRED and records[choice].other[0] == 0:
                     records[choice].other[0] = records[row].effect[0]
+                if records[choice].name == 0:
+                    records[choice].name = records[row].name
 
 # %% ../../nbs/io/matching.ipynb #ca26af16
 def _changes(*columns: np.ndarray) -> np.ndarray:
@@ -182,11 +185,11 @@ def _match_hard(rows: pl.DataFrame, rank: np.ndarray, assume_aligned: bool) -> t
         "frequency",
         site=pl.when(pl.col("key") & PLACED == 0).then("id_code").otherwise(0),
         rank=rank[rows["file"].to_numpy()],
-        kind=records["kind"],
+        lacks=4 * records["kind"] + 2 * np.isnan(records["frequency"]) + (records["name"] == 0),
         pair=records["effect"][:, 0] + records["other"][:, 0],
         row=pl.int_range(pl.len()),
-    ).with_columns(pl.col("kind").max().over("key", "rank"))
-    table = table.sort("key", "site", "kind", "rank", -pl.col("id_code"), "pair", "z", "n", "frequency")
+    ).with_columns(pl.col("lacks").max().over("key", "rank"))
+    table = table.sort("key", "site", "lacks", "rank", -pl.col("id_code"), "pair", "z", "n", "frequency")
     order = table["row"].to_numpy()
     new_site = _changes(table["key"].to_numpy(), table["site"].to_numpy())
     starts = np.r_[np.flatnonzero(new_site | _changes(table["rank"].to_numpy())), len(order)]

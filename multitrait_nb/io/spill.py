@@ -56,9 +56,7 @@ def places(keys: np.ndarray, labels: Sequence[str]) -> pl.DataFrame:
 # %% ../../nbs/io/spill.ipynb #e3c22679
 def save_frame(frame: pl.DataFrame, path: Path) -> None:
     "Write a table in the form that `load_frame` can map."
-    table = frame.rechunk().to_arrow(compat_level=pl.CompatLevel.newest())
-    with pa.OSFile(str(path), "wb") as sink, pa.ipc.new_file(sink, table.schema) as writer:
-        writer.write_table(table)
+    frame.rechunk().write_ipc(path, compression="uncompressed", compat_level=pl.CompatLevel.newest())
 
 
 def _mapped(path: Path) -> pa.Table:
@@ -90,8 +88,8 @@ class SortedRun:
     rows: int
 
     @classmethod
-    def at(cls, path: Path, values: dict[str, Any]) -> "SortedRun":
-        return cls(path, tuple(values["labels"]), values["rows"])
+    def at(cls, folder: Path, values: dict[str, Any]) -> "SortedRun":
+        return cls(folder / values["name"], tuple(values["labels"]), values["rows"])
 
 
 class Genome:
