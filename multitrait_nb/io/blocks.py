@@ -80,9 +80,10 @@ def _squeezed(data: bytes) -> bytes:
 class TextBlock(Block):
     "Lines that all have the right number of fields and no quotes, parsed on demand."
 
-    def __init__(self, data: bytes, lines: np.ndarray, layout: Layout, names: list[str]) -> None:
-        super().__init__(pl.DataFrame(), lines, layout.decimal)
+    def __init__(self, data: bytes, first: int, kept: np.ndarray, layout: Layout, names: list[str]) -> None:
+        super().__init__(pl.DataFrame(), first + np.flatnonzero(kept), layout.decimal)
         self.data, self.separator, self.names = data, layout.separator, names
+        self.span = len(kept)  # lines of the file, with those that were cut out
 
     @cached_property
     def _padded(self) -> bool:
@@ -100,7 +101,7 @@ class TextBlock(Block):
             null_values=missing,
         )
         frame.columns = [name for name in self.names if name in types]
-        return frame[list(types)]
+        return frame[list(types)].rechunk()
 
     def text(self, names: list[str]) -> pl.DataFrame:
         if not names:
@@ -207,7 +208,7 @@ def _regular_block(data: bytes, first: int, layout: Layout, names: list[str]) ->
             kept[k], resume = False, ends[k] + 1
         elif not regular[k]:
             return None
-    return TextBlock(b"".join([*pieces, data[resume:]]), first + np.flatnonzero(kept), layout, names)
+    return TextBlock(b"".join([*pieces, data[resume:]]), first, kept, layout, names)
 
 
 def row_blocks(path: FilePath, layout: Layout, names: list[str], size: int | None = None) -> Iterator[Block]:
@@ -226,6 +227,6 @@ def row_blocks(path: FilePath, layout: Layout, names: list[str], size: int | Non
             raise InputError(
                 f"{path} stops in the middle of line {block.lines[-1]}: it seems to be truncated"
             )
-        first += int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10))
+        first += block.span if isinstance(block, TextBlock) else data.count(b"\n")
         if len(block.lines):
             yield block

@@ -138,16 +138,22 @@ def _usual_width(lines: list[str], separator: str) -> int:
 
 def _is_title(line: str, reading: _Reading) -> bool:
     "Whether a line that could name the columns stands above the line that really does."
-    if len(reading.rows) < 2 or not _only_names(reading.rows[0]):
+    if (
+        reading.exact
+        and not is_comment(line)
+        and (" " not in line.strip() and "" not in reading.labels or len(reading.labels) < 3)
+    ):
         return False
-    wordy = (
-        reading.separator == " "
-        or not reading.exact
-        or is_comment(line)
-        or " " in line
-        or "" in reading.labels
-    )
-    return wordy and len(reading.rows[0]) > 2 and bool(_numeric_columns(reading.rows[1:]))
+    for k, row in enumerate(reading.rows[:20]):
+        rows = reading.rows[k + 1 :]
+        if rows and _only_names(row) and len(row) >= max(len(rows[-1]) - 1, 2):
+            if len(_numeric_columns(rows)) >= (
+                1 if is_comment(line) or not reading.exact else min(2, len(row) - 2)
+            ):
+                return True
+        elif len(row) == len(reading.labels) and any(map(is_number, row)):
+            break
+    return False
 
 
 def _read_with(lines: list[str], separator: str, header: Header) -> _Reading | None:

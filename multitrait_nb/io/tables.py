@@ -110,15 +110,14 @@ class Table:
         return f"{self.path}, {'line' if self.layout else 'row'} {block.lines[row]}"
 
     def check_lengths(self, block: Block, ledger: Ledger | None) -> None:
-        "Refuse short rows between spaces, where any field could be the absent one; warn of others."
+        "Warn of short rows. Refuse them if there is nobody to warn, or if spaces hide which field is absent."
         if block.short is not None and self.layout:
             problem = f"{self.place(block, int(block.short.argmax()))}: fewer than {len(self.names)} fields"
-            if self.layout.separator == " ":
+            if self.layout.separator == " " or ledger is None:
                 raise InputError(
                     f"{problem}, and no way to tell which is absent. Write NA for a missing value"
                 )
-            if ledger:
-                ledger.warn(f"{problem}; the last columns of such rows are taken as missing")
+            ledger.warn(f"{problem}; the last columns of such rows are taken as missing")
 
     def description(self) -> dict[str, Any]:
         "How the file is laid out, for the record of a run."

@@ -166,6 +166,12 @@ def _unpacked(path: FilePath, stack: ExitStack) -> Any:
     raise InputError(f"{path} is compressed more than three times over; unpack it first")
 
 # %% ../../nbs/io/text.ipynb #978a08bb
+_DAMAGE = (
+    EOFError, OSError, ValueError, RuntimeError, OverflowError,
+    zipfile.BadZipFile, zlib.error, isal_zlib.error, lzma.LZMAError, zstandard.ZstdError,
+)  # fmt: skip
+
+
 def _wide_encoding(start: bytes) -> str | None:
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
@@ -179,7 +185,6 @@ def _wide_encoding(start: bytes) -> str | None:
 
 def _chunks(path: FilePath, size: int) -> Iterator[bytes]:
     "Uncompressed pieces of the file, cut anywhere, with UTF-16 and UTF-32 turned into UTF-8."
-    broken = (EOFError, OSError, ValueError, RuntimeError, OverflowError, zipfile.BadZipFile)
     try:
         with ExitStack() as stack:
             stream = _unpacked(path, stack)
@@ -193,7 +198,7 @@ def _chunks(path: FilePath, size: int) -> Iterator[bytes]:
                 decoder.decode(b"", final=True)
     except InputError:
         raise
-    except (*broken, zlib.error, isal_zlib.error, lzma.LZMAError, zstandard.ZstdError) as error:
+    except _DAMAGE as error:
         raise InputError(f"{path} is truncated or damaged ({error}); copy or download it again") from error
 
 

@@ -60,10 +60,13 @@ def effect_z(columns: Columns, size: int, prefer_stated: bool = False) -> Effect
         else np.full(size, np.nan)
     )
     stated = None if stated is None else _finite(stated)
-    sign = np.sign(_first(size, beta, stated, columns.get("direction")))
-    for hint in (stated, columns.get("direction")):  # for an effect that was rounded to zero
-        if hint is not None and not sign.all():
-            sign = np.where((sign == 0) & ~np.isnan(hint), np.sign(hint), sign)
+    sign = np.sign(_first(size, beta, stated))
+    if stated is not None and not sign.all():  # an effect that was rounded to zero
+        sign = np.where((sign == 0) & ~np.isnan(stated), np.sign(stated), sign)
+    if "direction" in columns:  # given beside effects that have no sign of their own
+        sign = np.where(sign < 0, sign, _first(size, columns["direction"], sign))
+        ratio = np.abs(ratio) * sign
+    stated = None if stated is None else np.abs(stated) * sign
     root = sign * np.sqrt(_finite(columns["chisq"])) if "chisq" in columns else None
     z = _first(size, stated, ratio, root) if prefer_stated else _first(size, ratio, stated, root)
     return Effect(sign, z, np.zeros(size, bool) if stated is None else np.isnan(ratio) & ~np.isnan(stated))
@@ -124,7 +127,8 @@ def read_p(
     for role, base in (("mlog10p", LN10), ("ln_p", 1.0)):
         if role in columns:
             logged = _finite(-np.abs(columns[role]) * base)
-            log_p, bound = _first(size, logged, log_p), bound & np.isnan(logged)
+            exact = None if log_p is None else np.where(bound, np.nan, log_p)
+            log_p, bound = _first(size, exact, logged, log_p), bound & np.isnan(logged)
     return PValue(_first(size, log_p), bound, invalid)
 
 # %% ../../nbs/io/zscores.ipynb #5dd00ef8
