@@ -43,6 +43,14 @@ class Adelle:
     weight : the shrinkage weight w; 1 means none.
     """
 
+    genes: list[str] | None
+    n_genes: int
+    q: float
+    weight: float
+    published: bool
+    correlation: GeneCorrelation
+    ladder: Ladder
+
     def __init__(
         self,
         corr: ArrayLike | GeneCorrelation,

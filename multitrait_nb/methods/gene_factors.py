@@ -29,7 +29,7 @@ def unit_columns(values: ArrayLike) -> np.ndarray:
 
 def factor_of_columns(columns: np.ndarray) -> np.ndarray:
     "A matrix with the same inner products of columns, and no more rows than columns."
-    return np.linalg.qr(columns, mode="r") if len(columns) > columns.shape[1] else columns
+    return np.asarray(np.linalg.qr(columns, mode="r")) if len(columns) > columns.shape[1] else columns
 
 # %% ../../nbs/methods/gene_factors.ipynb #36486334
 def _checked(corr: ArrayLike) -> np.ndarray:

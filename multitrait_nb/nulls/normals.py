@@ -27,7 +27,7 @@ def _radius(bits: np.uint64) -> np.float32:
     high, low = np.int32(bits >> np.uint64(44)), np.int32((bits >> np.uint64(24)) & np.uint64(0xFFFFF))
     u = f32(f32(high) * f32(2.0**-20) + (f32(low) + f32(0.5)) * f32(2.0**-40))
     # u = m 2^e with m between 1/√2 and √2, and log m = 2 artanh((m - 1) / (m + 1)).
-    pattern = u.view(np.int32)  # type: ignore[attr-defined]
+    pattern = u.view(np.int32)
     exponent = np.int32(np.int32(pattern - 0x3F3504F3) >> 23)
     m = np.int32(pattern - (exponent << 23)).view(np.float32)
     s = (m - f32(1)) / (m + f32(1))
