@@ -6,11 +6,15 @@
 __all__ = ['GenotypeSums', 'stack_sums', 'centred_calls', 'dense_sums', 'PackedProduct']
 
 # %% ../../nbs/methods/genotype_sums.ipynb #5718f966
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numba
 import numpy as np
+from llvmlite import ir
 from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic
 
 from ..core.compiled import blocks, kernel
 
@@ -32,20 +36,20 @@ def stack_sums(parts: Sequence[GenotypeSums]) -> GenotypeSums:
     return GenotypeSums(*map(np.concatenate, zip(*parts)))
 
 # %% ../../nbs/methods/genotype_sums.ipynb #bb0481e9
-@kernel(fastmath={"reassoc", "contract"})
+@kernel(fastmath={"reassoc", "contract", "nsz"})
 def _centre(dosages: np.ndarray, centred: np.ndarray, moments: np.ndarray) -> None:
     for variant in range(len(dosages)):
-        row, out = dosages[variant], centred[variant]
-        called, total, squares = 0.0, 0.0, 0.0
-        for person in range(len(row)):
-            known = row[person] == row[person]
-            called += 1.0 if known else 0.0
-            total += np.float64(row[person]) if known else 0.0
-        mean = total / max(called, 1.0)
-        for person in range(len(row)):
-            value = row[person] - mean if row[person] == row[person] else 0.0
-            out[person] = value
-            squares += value * value
+        called, total, squares = 0, 0.0, 0.0
+        for person in range(dosages.shape[1]):
+            value = np.float64(dosages[variant, person])
+            called += value == value
+            total += value if value == value else 0.0
+        mean = total / max(called, 1)
+        for person in range(dosages.shape[1]):
+            deviation = dosages[variant, person] - mean
+            deviation = deviation if deviation == deviation else 0.0
+            centred[variant, person] = deviation
+            squares += deviation * deviation
         moments[0, variant], moments[1, variant], moments[2, variant] = called, mean, squares
 
 
@@ -60,56 +64,90 @@ def centred_calls(dosages: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarr
 def dense_sums(dosages: np.ndarray, columns: np.ndarray) -> GenotypeSums:
     "The sums, from dosages (variants by people) and `columns` (people by anything)."
     parts = []
-    for block in blocks(len(dosages), max(16, 2**19 // len(columns))) or [slice(0, 0)]:
+    for block in blocks(len(dosages), max(16, 2**21 // len(columns))) or [slice(0, 0)]:
         centred, called, mean, squares = centred_calls(dosages[block])
         parts.append(GenotypeSums(called, mean, squares, centred @ columns))
     return stack_sums(parts)
 
 # %% ../../nbs/methods/genotype_sums.ipynb #8cc3309f
+@intrinsic
+def _add_eight(_: Any, target: Any, at: Any, source: Any, starts: Any) -> Any:
+    "`target.flat[at : at + 8] += source.flat[start : start + 8]` for each of the tuple `starts`."
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        def eight(argument: int, index: Any) -> Any:
+            array = context.make_array(signature.args[argument])(context, builder, arguments[argument])
+            return builder.bitcast(
+                builder.gep(array.data, [index]), ir.VectorType(ir.DoubleType(), 8).as_pointer()
+            )
+
+        place = eight(0, arguments[1])
+        total = builder.load(place, align=8)
+        for k in range(len(signature.args[3])):
+            total = builder.fadd(
+                total, builder.load(eight(2, builder.extract_value(arguments[3], k)), align=8)
+            )
+        builder.store(total, place, align=8)
+
+    return numba.void(target, at, source, starts), generate
+
+
+def _aligned_zeros(*shape: int) -> np.ndarray:
+    buffer = np.zeros(math.prod(shape) + 8)
+    return buffer[-buffer.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
+
+# %% ../../nbs/methods/genotype_sums.ipynb #14b1589b
 _COPIES = np.array([2.0, 0.0, 1.0, 0.0])  # by two-bit code; code 1 is a missing call
 _MOMENTS = np.column_stack([[0.0, 1.0, 0.0, 0.0], _COPIES, _COPIES**2])
 
 
 @kernel
-def _fill_table(table: np.ndarray, people: np.ndarray, single: np.ndarray, pairs: np.ndarray) -> None:
-    "What each value of a byte adds, given its four people's rows; these end in three flags for being analysed."
+def _fill_table(table: np.ndarray, people: np.ndarray, first: int, pairs: np.ndarray) -> None:
+    "What each value of a byte adds, for four people from `first`. Their rows end in three flags for being analysed."
     width = table.shape[1]
-    for person in range(4):
-        for code in range(4):
-            for k in range(width - 3):
-                single[person, code, k] = _COPIES[code] * people[person, k]
-            for k in range(3):
-                single[person, code, width - 3 + k] = _MOMENTS[code, k] * people[person, width - 3 + k]
     for pair in range(2):
+        person = first + 2 * pair
         for code in range(16):
+            one, two = code & 3, code >> 2
             for k in range(width):
-                pairs[pair, code, k] = single[2 * pair, code & 3, k] + single[2 * pair + 1, code >> 2, k]
+                pairs[pair, code, k] = _COPIES[one] * people[person, k] + _COPIES[two] * people[person + 1, k]
+            for moment in range(3):
+                k = width - 3 + moment
+                pairs[pair, code, k] = (
+                    _MOMENTS[one, moment] * people[person, k] + _MOMENTS[two, moment] * people[person + 1, k]
+                )
     for byte in range(256):
         for k in range(width):
             table[byte, k] = pairs[0, byte & 15, k] + pairs[1, byte >> 4, k]
 
 
 @kernel
-def _add_calls(words: np.ndarray, people: np.ndarray, totals: np.ndarray) -> None:
+def _add_calls(
+    words: np.ndarray, people: np.ndarray, totals: np.ndarray, tables: np.ndarray, pairs: np.ndarray
+) -> None:
     "Add up the tables' rows. A word holds the calls of 32 people; `words` is words by variants."
     width = people.shape[1]
-    tables, single, pairs = np.empty((8, 256, width)), np.empty((4, 4, width)), np.empty((2, 16, width))
     for position in range(len(words)):
         for byte in range(8):
-            first = 32 * position + 4 * byte
-            _fill_table(tables[byte], people[first : first + 4], single, pairs)
+            _fill_table(tables[byte], people, 32 * position + 4 * byte, pairs)
         for variant in range(words.shape[1]):
             word = words[position, variant]
-            a, b, c, d = word & 255, word >> 8 & 255, word >> 16 & 255, word >> 24 & 255
-            e, f, g, h = word >> 32 & 255, word >> 40 & 255, word >> 48 & 255, word >> 56 & 255
-            for k in range(width):
-                low = (tables[0, a, k] + tables[1, b, k]) + (tables[2, c, k] + tables[3, d, k])
-                high = (tables[4, e, k] + tables[5, f, k]) + (tables[6, g, k] + tables[7, h, k])
-                totals[variant, k] += low + high
+            a, b = (word & 255) * width, (256 + (word >> 8 & 255)) * width
+            c, d = (512 + (word >> 16 & 255)) * width, (768 + (word >> 24 & 255)) * width
+            e, f = (1024 + (word >> 32 & 255)) * width, (1280 + (word >> 40 & 255)) * width
+            g, h = (1536 + (word >> 48 & 255)) * width, (1792 + (word >> 56 & 255)) * width
+            for k in range(0, width, 8):
+                _add_eight(
+                    totals,
+                    variant * width + k,
+                    tables,
+                    (a + k, b + k, c + k, d + k, e + k, f + k, g + k, h + k),
+                )
 
-# %% ../../nbs/methods/genotype_sums.ipynb #7209df19
+# %% ../../nbs/methods/genotype_sums.ipynb #5db62a96
 @kernel
 def _add_missing(words: np.ndarray, people: np.ndarray, totals: np.ndarray) -> None:
+    width = people.shape[1]
     for position in range(len(words)):
         for variant in range(words.shape[1]):
             word = words[position, variant]
@@ -117,8 +155,8 @@ def _add_missing(words: np.ndarray, people: np.ndarray, totals: np.ndarray) -> N
             while flags:
                 person = 32 * position + (trailing_zeros(flags) >> 1)
                 flags &= flags - 1
-                for k in range(people.shape[1]):
-                    totals[variant, k] += people[person, k]
+                for k in range(0, width, 8):
+                    _add_eight(totals, variant * width + k, people, (person * width + k,))
 
 
 def _words(packed: np.ndarray) -> np.ndarray:
@@ -131,7 +169,7 @@ def _words(packed: np.ndarray) -> np.ndarray:
         words[whole] = np.pad(packed[:, 8 * whole :], [(0, 0), (0, 8 - spare)]).view("<i8")[:, 0]
     return words
 
-# %% ../../nbs/methods/genotype_sums.ipynb #5db62a96
+# %% ../../nbs/methods/genotype_sums.ipynb #e5b50902
 class PackedProduct:
     "Sums for `.bed` rows of `n_people`, of whom those at `rows` are analysed and have the `columns`."
 
@@ -148,11 +186,14 @@ class PackedProduct:
 
     def sums(self, packed: np.ndarray) -> GenotypeSums:
         "What `dense_sums` would give for the decoded calls."
+        if packed.shape[1] != -(-self.n_people // 4):
+            raise ValueError(f"rows of {packed.shape[1]} bytes do not hold {self.n_people} people")
         words = _words(packed)
         products = np.empty((len(packed), self.columns.shape[1]))
         for part, panel in zip(self._parts, self._panels):
-            known, unknown = np.zeros((2, len(packed), panel.shape[1]))
-            _add_calls(words, panel, known)
+            width = panel.shape[1]
+            known, unknown = _aligned_zeros(2, len(packed), width)
+            _add_calls(words, panel, known, _aligned_zeros(8, 256, width), np.empty((2, 16, width)))
             missing, total, squares = known[:, -3:].T
             if missing.any():
                 _add_missing(words, panel, unknown)
