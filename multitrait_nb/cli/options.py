@@ -73,7 +73,9 @@ FLAGS: dict[str, dict[str, Any]] = {
         ["pearson", "tetrachoric"], "how to estimate the correlation (default: pearson)"
     ),
     "--min-eigenvalue": _value(
-        "X", "raise the correlation's eigenvalues to this floor (default: 0.05)", float
+        "X",
+        "raise the correlation's eigenvalues to this floor (default: 0.05, more where n is uneven)",
+        float,
     ),
     "--no-weights": {
         "action": "store_false",

@@ -21,18 +21,18 @@ from ..nulls.bands import qq_band
 from .style import BLACK, BLUE, GREY, VERMILION
 
 # %% ../../nbs/report/plots.ipynb #cf900cac
-def _placed(results: pl.LazyFrame) -> pl.LazyFrame:
-    position = pl.col("pos" if "pos" in results.collect_schema() else "start")
+def _position(results: pl.LazyFrame) -> pl.Expr:
+    return pl.col("pos" if "pos" in results.collect_schema() else "start")
+
+
+def _placed(results: pl.LazyFrame, spare_width: int) -> pl.LazyFrame:
+    position, name = _position(results), pl.col("id" if "id" in results.collect_schema() else "gene")
+    scattered = (name.hash() % max(spare_width, 1)).cast(pl.Int64)
     known = pl.col("chrom").is_not_null() & position.is_not_null()
     return results.with_columns(
         chrom=pl.when(known).then(pl.col("chrom").cast(pl.String)).otherwise(pl.lit("?")),
-        pos=pl.when(known).then(position.cast(pl.Int64)).otherwise(_scattered(results)),
+        pos=pl.when(known).then(position.cast(pl.Int64)).otherwise(scattered),
     )
-
-
-def _scattered(results: pl.LazyFrame) -> pl.Expr:
-    name = "id" if "id" in results.collect_schema() else "gene"
-    return (pl.col(name).hash() % 100_000_000).cast(pl.Int64)
 
 
 @dataclass
@@ -42,34 +42,38 @@ class GenomeAxis:
     offsets: dict[str, float]
     spans: dict[str, tuple[float, float]]
     length: float
-    all_placed: bool
+    spare_width: int  # of the block for rows without a position; 0 if there are none
 
     @classmethod
     def of(cls, results: pl.LazyFrame) -> "GenomeAxis":
         "The axis that fits a table with `chrom` and `pos` (or `start`)."
-        position = pl.col("pos" if "pos" in results.collect_schema() else "start")
+        position = _position(results)
         extents = results.group_by("chrom").agg(
-            low=position.min(), high=position.max(), gaps=position.null_count()
+            low=position.min(), high=position.max(), known=position.count(), rows=pl.len()
         )
         rows = extents.collect(engine="streaming").rows()
         limits = {
-            str(chrom): (low, high) for chrom, low, high, _ in rows if chrom is not None and low is not None
+            str(chrom): (low, high) for chrom, low, high, known, _ in rows if chrom is not None and known
         }
         order = chromosome_order(limits)
-        all_placed = not any(chrom is None or gaps for chrom, _, _, gaps in rows)
-        if not all_placed:
-            order, limits["?"] = [*order, "?"], (0, 100_000_000)
+        placed = sum(known for chrom, _, _, known, _ in rows if chrom is not None)
+        unplaced, spare_width = sum(row[-1] for row in rows) - placed, 0
+        if unplaced:
+            spacing = (1 + sum(high - low for low, high in limits.values())) / placed if placed else 1000
+            spare_width = 1 + int(unplaced * spacing)
+            order, limits["?"] = [*order, "?"], (0, spare_width)
         gap = max(1.0, sum(high - low for low, high in limits.values()) * 0.1 / max(len(order), 20))
         offsets, spans, end = {}, {}, 0.0
         for chrom in order:
             low, high = limits[chrom]
             offsets[chrom], spans[chrom] = end + gap - low, (end + gap, end + gap + high - low)
             end = spans[chrom][1]
-        return cls(offsets, spans, end + gap, all_placed)
+        return cls(offsets, spans, end + gap, spare_width)
 
     def locate(self, results: pl.LazyFrame) -> pl.LazyFrame:
         "The table with its place on the axis as a column `x`."
-        table = results if self.all_placed and "pos" in results.collect_schema() else _placed(results)
+        plain = not self.spare_width and "pos" in results.collect_schema()
+        table = results if plain else _placed(results, self.spare_width)
         offset = (
             pl.col("chrom")
             .cast(pl.String)
