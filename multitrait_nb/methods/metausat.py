@@ -16,7 +16,8 @@ from numpy.typing import ArrayLike
 from ..core.compiled import blocks, kernel, serial_blas, thread_map
 from ..core.errors import InputError, examples
 from ..core.pvalues import LN10, p_columns
-from .trait_correlation import as_numbers, check_correlation
+from .trait_correlation import check_correlation
+from ..nulls.mixture import as_numbers
 from ..nulls.spectra import own_spectra, span
 from ..nulls.usat import Tails, direct_tails
 from ..nulls.usat_published import monte_carlo_log_p, published_tails
@@ -26,6 +27,15 @@ from ..nulls.usat_table import usat_table
 def _names(labels: pd.Index) -> list[Any] | None:
     "Trait names, or `None` for pandas' default numbering."
     return None if labels.equals(pd.RangeIndex(len(labels))) else list(labels)
+
+
+def _labels(z: Any, size: int) -> tuple[pd.Index | None, list[Any] | None]:
+    "The labels of z's variants and traits. A Series is one variant, unless there is only one trait."
+    if isinstance(z, pd.DataFrame):
+        return z.index, _names(z.columns)
+    if isinstance(z, pd.Series):
+        return (z.index, None) if size == 1 else (pd.Index([z.name or 0]), _names(z.index))
+    return None, None
 
 
 def _positions(wanted: list[Any], offered: list[Any], what: str) -> np.ndarray:
@@ -162,7 +172,6 @@ class MetaUsat:
 
     def _scores(self, z: Any) -> np.ndarray:
         "z as a matrix whose columns are in the order of the correlation."
-        labels = z.columns if isinstance(z, pd.DataFrame) else z.index if isinstance(z, pd.Series) else None
         scores, size = as_numbers("z", z), len(self.weights)
         if scores.ndim == 1:
             scores = scores.reshape(-1, 1) if size == 1 else scores[None]
@@ -171,13 +180,7 @@ class MetaUsat:
                 f"z must have a row for each variant and a column for each of the correlation's {size} traits; "
                 f"got the shape {np.shape(z)}"
             )
-        if (
-            size > 1
-            and self.names
-            and labels is not None
-            and (offered := _names(labels))
-            and offered != self.names
-        ):
+        if self.names and (offered := _labels(z, size)[1]) and offered != self.names:
             return scores[:, _positions(self.names, offered, "z")]
         return scores
 
@@ -261,13 +264,11 @@ def metausat(
     - `mlog10p_usat`, `mlog10p_manova`, `mlog10p_ssu`: −log₁₀ p, which is right at any depth.
     """
     checked = check_correlation(corr, indefinite=True)
-    one_variant = isinstance(z, pd.Series) and len(checked) > 1
-    names = _names(z.columns) if isinstance(z, pd.DataFrame) else _names(z.index) if one_variant else None  # type: ignore[union-attr]
+    variants, names = _labels(z, len(checked))
     if names and isinstance(checked, pd.DataFrame) and (offered := _names(checked.columns)):
         positions = _positions(names, offered, "corr")
         checked = checked.iloc[positions, positions]
     elif names and len(names) == len(checked):
         checked = pd.DataFrame(np.asarray(checked), index=names, columns=names)
     columns = MetaUsat(checked, weights=weights, published=published).test(z)
-    index = z.index if isinstance(z, pd.DataFrame | pd.Series) and not one_variant else None
-    return pd.DataFrame(columns, index=index, copy=False)
+    return pd.DataFrame(columns, index=variants, copy=False)

@@ -37,16 +37,16 @@ def _root(values: np.ndarray, squares: np.ndarray, k: int) -> tuple[float, float
     total, slope = _secular(values, squares, values[k], gap / 2)
     near, side = (k, 1.0) if total > 0 else (k + 1, -1.0)
     low, high, distance, pole = 0.0, gap / 2, gap / 2, squares[near]
-    for _ in range(100):
-        low, high = (low, distance) if side * total > 0 else (distance, high)
-        far = max(slope - pole / (distance * distance), 0.0) * (gap - distance) * (gap - distance)
-        constant = side * total + pole / distance - far / (gap - distance)
-        middle = constant * gap + pole + far
-        root = math.sqrt(max(middle * middle - 4 * constant * pole * gap, 0.0))
-        guess = 2 * pole * gap / (middle + root) if middle > 0 else (middle - root) / (2 * constant)
+    for _ in range(200):
+        value, rest = side * total, gap - distance
+        low, high = (low, distance) if value > 0 else (distance, high)
+        a = value + pole / distance - rest * max(slope - pole / (distance * distance), 0.0)
+        b, c = (rest - distance) * value + distance * rest * slope, -distance * rest * value
+        root = math.sqrt(abs(b * b - 4 * a * c))
+        guess = distance + (2 * c / (b + root) if b > 0 else (b - root) / (2 * a))
         if abs(guess - distance) < 1e-7 * distance:  # the error left is about the square of that
             return values[near], side * guess
-        distance = guess if low < guess < high else (low + high) / 2
+        distance = guess if low < guess < high else math.sqrt(max(low, high / 256) * high)
         total, slope = _secular(values, squares, values[near], side * distance)
     return values[near], side * distance
 

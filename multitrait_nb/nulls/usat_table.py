@@ -8,6 +8,7 @@ __all__ = ['UsatTable', 'usat_table']
 # %% ../../nbs/nulls/usat_table.ipynb #6230fd8e
 import math
 import threading
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -94,23 +95,33 @@ def _best_scores(
             best[i] = max(scores[i], best[i])
 
 # %% ../../nbs/nulls/usat_table.ipynb #bd62bda3
-_RATIO_CELLS, _RATIO_DEGREE = 512, 80
+_RATIO_CELLS, _RATIO_DEGREE, _RATIO_TOLERANCE = 4096, 10, 4e-7
 
 
-def _crowded(score: np.ndarray) -> np.ndarray:
-    return np.arcsinh((score - 1) / 3)
+def _adaptive_cells(function: Callable[[float], float], start: float, stop: float, count: int) -> np.ndarray:
+    curve = Chebyshev.interpolate(
+        lambda scores: [function(score) for score in scores], _RATIO_DEGREE, (start, stop)
+    )
+    error = np.abs(curve.coef[-3:]).max() * max(min(np.exp(stop), 1), 1e-3)  # its effect on log p
+    if count == 1 or error < _RATIO_TOLERANCE * max(1, np.exp(start) / 1000):
+        return fit_cells(curve, start, stop, count)
+    middle = (start + stop) / 2
+    return np.vstack(
+        [_adaptive_cells(function, *half, count // 2) for half in [(start, middle), (middle, stop)]]
+    )
 
 
 def _ratio_cells(gaps: np.ndarray, betas: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    scores, curves = np.ascontiguousarray(knots[..., 1]), np.arange(len(betas))
+
     def scaled_ratio(score: float) -> float:
-        nearest = knots[np.arange(len(betas)), np.abs(knots[..., 1] - score).argmin(axis=1)]
+        nearest = knots[curves, np.abs(scores - score).argmin(axis=1)]
         return log_ratio_at(score, gaps, betas, nearest) * (1 + np.exp(-score))
 
-    ends = _crowded(np.array([LOWEST_SCORE, HIGHEST_SCORE]))
-    curve = Chebyshev.interpolate(
-        lambda at: [scaled_ratio(1 + 3 * np.sinh(a)) for a in at], _RATIO_DEGREE, ends
+    edges = np.linspace(LOWEST_SCORE, HIGHEST_SCORE, 9)
+    return np.vstack(
+        [_adaptive_cells(scaled_ratio, *ends, _RATIO_CELLS // 8) for ends in zip(edges, edges[1:])]
     )
-    return fit_cells(lambda score: curve(_crowded(score)), LOWEST_SCORE, HIGHEST_SCORE, _RATIO_CELLS)
 
 
 @kernel(fastmath={"contract"})
