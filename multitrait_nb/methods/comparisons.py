@@ -69,7 +69,7 @@ class Comparisons:
             )
         if np.isinf(z).any():
             raise InputError(
-                f"z is infinite in row {np.isinf(z).any(axis=1).argmax()}; use NaN for a missing trait"
+                f"z is infinite in row {np.isinf(z).any(axis=1).argmax() + 1}; use NaN for a missing trait"
             )
         columns: dict[str, np.ndarray] = {}
         for name, test in self.tests.items():

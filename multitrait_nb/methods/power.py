@@ -93,15 +93,20 @@ def _mean_z(matrix: np.ndarray, effects: np.ndarray, sizes: np.ndarray, maf: flo
     return mean
 
 # %% ../../nbs/methods/power.ipynb #aa1714d2
-def _growth_needed(power_at: Callable[[float], float], target: float) -> float:
-    "The factor on the sample size that gives the target power; infinite if a millionfold does not."
-    low, high = np.log(1e-6), np.log(1e6)
-    if power_at(np.exp(high)) < target:
+def _growth_needed(power_at: Callable[[np.ndarray], float], mean: np.ndarray, target: float) -> float:
+    "The factor on the sample size that gives the target power; infinite if z-scores in the thousands do not."
+    length = float(np.linalg.norm(mean))
+    if length == 0:
         return np.inf
-    for _ in range(13):
+    low, high = 0.0, 4.0
+    while power_at(mean * high / length) < target:
+        low, high = high, 2 * high
+        if high > 5000:
+            return np.inf
+    for _ in range(9):
         middle = (low + high) / 2
-        low, high = (middle, high) if power_at(np.exp(middle)) < target else (low, middle)
-    return float(np.exp((low + high) / 2))
+        low, high = (middle, high) if power_at(mean * middle / length) < target else (low, middle)
+    return ((low + high) / 2 / length) ** 2
 
 
 ASPU_LOWEST_LEVEL = 1e-4  # leaves about 100 null draws beyond the critical value
@@ -162,13 +167,11 @@ def power(
     table = pd.DataFrame({"power": found}).rename_axis("test")
     table["se"] = np.sqrt(table.power * (1 - table.power) / replicates)
 
-    def power_of(name: str) -> Callable[[float], float]:
-        return lambda growth: np.mean(
-            battery.log_p(mean * np.sqrt(growth) + noise, [name])[name] <= np.log(alpha)
-        )
+    def power_of(name: str) -> Callable[[np.ndarray], float]:
+        return lambda centre: np.mean(battery.log_p(centre + noise, [name])[name] <= np.log(alpha))
 
     if target is not None:
         table["n_needed"] = [
-            np.ceil(sizes.max() * _growth_needed(power_of(name), target)) for name in table.index
+            np.ceil(sizes.max() * _growth_needed(power_of(name), mean, target)) for name in table.index
         ]
     return table.sort_values("power", ascending=False, kind="stable")

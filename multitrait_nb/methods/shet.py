@@ -6,6 +6,7 @@
 __all__ = ['shet_statistic', 'shifted_gamma', 'SHet']
 
 # %% ../../nbs/methods/shet.ipynb #c26bdcd4
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -65,30 +66,50 @@ def shifted_gamma(share: np.ndarray, rank: int) -> tuple[float, float, float]:
     scale = (third - 3 * first * variance - first**3) / (2 * variance)
     return first - variance / scale, variance / scale**2, scale
 
-
+# %% ../../nbs/methods/shet.ipynb #db3bf279
 class SHet(SampledTest):
     "The test for effects that differ between traits; `weights` are the square roots of the sample sizes."
 
     def __init__(self, corr: np.ndarray, *, weights: np.ndarray | None = None, rng: Any = None) -> None:
         super().__init__(corr, rng=rng)
         self.weights = np.ones(len(self.corr)) if weights is None else np.asarray(weights, dtype=float)
-        # A draw costs K³/6 multiplications.
-        self.common_ladder = (2**16 if len(self.corr) <= 32 else 2**14,)
+        self.common_ladder = (2**16 if len(self.corr) <= 32 else 2**13,)
         self.rare_ladder = (2**8, 2**12)
 
+    def ladder(self, traits: tuple[int, ...]) -> tuple[int, ...]:
+        return (2**11,) if self._borrows(traits) else super().ladder(traits)
+
     def fit(self, traits: tuple[int, ...], count: int) -> Null:
-        weights = self.weights[list(traits)]
-
-        def statistic(z: np.ndarray) -> np.ndarray:
-            return shet_statistic(z, self.corr[np.ix_(traits, traits)], weights)
-
-        null, length, ranks = np.hstack([statistic(draws) for draws in self._draws().first(count, traits)])
-        rank = int(np.median(ranks))
-        shift, shape, scale = shifted_gamma(null / length, rank)
-
-        def log_p(z: np.ndarray) -> np.ndarray:
-            value = statistic(z)[0]
+        def tail(value: np.ndarray, null_traits: tuple[int, ...]) -> np.ndarray:
+            shift, shape, scale, rank = self._gamma(null_traits, count)
             gamma = chi2_logsf(2 * np.maximum(value - shift, 0) / scale, 2 * shape)
             return np.clip(gamma, log_p_from_z(np.sqrt(value)), chi2_logsf(value, rank))
 
+        def log_p(z: np.ndarray) -> np.ndarray:
+            value = self._statistic(z, traits)[0]
+            if not self._borrows(traits):
+                return tail(value, traits)
+            evenly_spread = np.linspace(0, len(self.corr) - 1, len(traits)).round().astype(int)
+            found = tail(value, tuple(evenly_spread.tolist()))
+            if (small := found < np.log(0.005)).any():
+                found[small] = tail(value[small], traits)
+            return found
+
         return log_p
+
+    def _borrows(self, traits: tuple[int, ...]) -> bool:
+        return len(self.corr) > 32 and 0.8 <= len(traits) / len(self.corr) < 1
+
+    def _statistic(self, z: np.ndarray, traits: tuple[int, ...]) -> np.ndarray:
+        return shet_statistic(z, self.corr[np.ix_(traits, traits)], self.weights[list(traits)])
+
+    def _fit_gamma(self, traits: tuple[int, ...], count: int) -> tuple[float, float, float, int]:
+        null, length, ranks = np.hstack(
+            [self._statistic(z, traits) for z in self._draws().first(count, traits)]
+        )
+        rank = int(np.median(ranks))
+        return *shifted_gamma(null / length, rank), rank
+
+    def _start_caches(self) -> None:
+        super()._start_caches()
+        self._gamma = lru_cache(2**14)(self._fit_gamma)
