@@ -97,7 +97,7 @@ class SampledTest:
         "The natural log of the p-value of each row of `z`; NaN marks a missing trait."
         log_p = np.full(len(z), np.nan)
         for traits, rows in by_pattern(z):
-            values, ladder = z[np.ix_(rows, traits)], self.ladder(traits)
+            values, ladder = z[rows[:, None], traits], self.ladder(traits)
             if len(traits) == 1:
                 log_p[rows] = log_p_from_z(values[:, 0])
                 continue

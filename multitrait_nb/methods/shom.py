@@ -35,5 +35,5 @@ class SHom:
         "The natural log of the p-value of each row of `z`; NaN marks a missing trait."
         combined = np.full(len(z), np.nan)
         for traits, rows in by_pattern(z):
-            combined[rows] = (z[np.ix_(rows, traits)] * self.contrast(traits)).sum(axis=1)
+            combined[rows] = (z[rows[:, None], traits] * self.contrast(traits)).sum(axis=1)
         return log_p_from_z(combined)

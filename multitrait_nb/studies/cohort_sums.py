@@ -63,8 +63,9 @@ def null_cohorts(size: int, n: int, maf: float, cov: ArrayLike, rng: np.random.G
         raise InputError(f"{k} traits need n ≥ {k + 2} and a maf between 0 and 1; got n = {n}, maf = {maf}")
     _, one, two = rng.multinomial(n, hardy_weinberg(maf), size).T
     bartlett = np.zeros((size, k, k))
-    bartlett[:, *np.triu_indices(k, 1)] = rng.standard_normal((size, k * (k - 1) // 2))
-    bartlett[:, *np.diag_indices(k)] = np.sqrt(rng.chisquare(n - 2 - np.arange(k), (size, k)))
+    (rows, columns), diagonal = np.triu_indices(k, 1), np.arange(k)
+    bartlett[:, rows, columns] = rng.standard_normal((size, k * (k - 1) // 2))
+    bartlett[:, diagonal, diagonal] = np.sqrt(rng.chisquare(n - 2 - diagonal, (size, k)))
     factor = (bartlett.reshape(-1, k) @ root.T).reshape(size, k, k)
     sxx = one + 4 * two - (one + 2 * two) ** 2 / n
     return CohortSums(n, sxx, rng.standard_normal((size, k)) @ root.T, factor.transpose(0, 2, 1) @ factor)
