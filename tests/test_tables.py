@@ -105,6 +105,8 @@ FORMS = {
     "## lines": "##fileformat=x\n##a=1\t2\t3\t4\n" + CLEAN,
     "# header under a comment": "# made on day 3\n#" + CLEAN,
     "comment with as many words": "# made by the lab\n" + CLEAN.replace("\t", " "),
+    "comment under a # header": f"#{HEADER}\n# a remark\n{BODY}",
+    "spaces pasted beside tabs": each_line(lambda row: f"{row[0]} {row[1]}\t{row[2]}\t{row[3]}"),
     "title": "Lipids, second visit\n\n" + CLEAN,
     "two titles, one with as many words": "Lipids of our cohort\nExported today\n" + CLEAN,
     "title with as many words": "Lipids of our cohort\n" + CLEAN.replace("\t", " "),
@@ -138,6 +140,23 @@ def test_row_names_of_r(saved, header):
     assert table.to_dict(as_series=False) == {"row_name": ["a", "b"], "HDL": ["1.5", "3"], "LDL": ["2", "4"]}
 
 
+@pytest.mark.parametrize(
+    "text", ["IID BMI HDL\ns1 <LOD high\ns2 2 3\ns3 3 4\n", "Our cohort\nIID,BMI,HDL\ns1,,\ns2,,\ns3,a,b\n"]
+)
+def test_a_row_of_words_is_not_taken_for_the_header(saved, text):
+    assert read_table(saved(text))["IID"].to_list() == ["s1", "s2", "s3"]
+
+
+def test_one_accented_name_has_one_spelling(saved):
+    content = "id\nKöln\nKo\u0308ln\n".encode() + "Köln\n".encode("cp1252")
+    assert read_table(saved(content))["id"].to_list() == ["Köln"] * 3
+
+
+def test_spaces_inside_cells_do_not_divide_them(saved):
+    table = read_table(saved("sample id\tsite\na\tNew York\nb 2\tUlm\nc\tUlm\n"))
+    assert (table.columns, table.row(0)) == (["sample id", "site"], ("a", "New York"))
+
+
 def test_quotes_protect_separators_and_line_breaks(saved):
     table = read_table(saved('id,note,x\na,"one, ""two""",1\nb,"up\ndown",2\nc,5" tall,3\nd,O\'Neil,4\n'))
     assert table["note"].to_list() == ['one, "two"', "up down", '5" tall', "O'Neil"]
@@ -146,8 +165,10 @@ def test_quotes_protect_separators_and_line_breaks(saved):
 
 def test_workbook_keeps_ids_and_every_digit(tmp_path):
     book = openpyxl.Workbook()
+    book.active.append(["A sheet of notes"])
+    sheet = book.create_sheet()
     for row in (["Lipids"], [], NAMES, ["0001", 1.25, "Köln", 3], [7, None, "New York", 1.2345678901234e-12]):
-        book.active.append(row)
+        sheet.append(row)
     book.save(tmp_path / "traits")
     table = read_table(tmp_path / "traits")
     assert table.columns == NAMES and table["IID"].to_list() == ["0001", "7"]

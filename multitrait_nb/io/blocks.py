@@ -90,10 +90,12 @@ class TextBlock(Block):
         return self.separator != " " and b" " in self.data
 
     def _parse(self, types: Types, missing: list[str]) -> pl.DataFrame:
-        # The header line keeps polars from mistaking the first bytes of a row for a compression mark.
+        # A header line keeps polars from mistaking the first bytes of a row, such as "x^", for a compression mark.
+        guard = self.data[:1] in (b"x", b"\x1f", b"")
         schema = {str(k): types.get(name, pl.String) for k, name in enumerate(self.names)}
         frame = pl.read_csv(
-            (self.separator.join(schema) + "\n").encode() + self.data,
+            (self.separator.join(schema) + "\n").encode() + self.data if guard else self.data,
+            has_header=guard,
             separator=self.separator,
             quote_char=None,
             schema=schema,
@@ -116,13 +118,19 @@ class TextBlock(Block):
                     frame = self._parse(types, missing)
                 except pl.exceptions.ComputeError:
                     continue
-                return pl.DataFrame([self._finish(column) for column in frame])
+                return self._finish(frame)
         return super().read(types)
 
-    def _finish(self, column: pl.Series) -> pl.Series:
-        if column.dtype == pl.String:
-            return tidy_text(column) if self._padded or column.is_in(MISSING).any() else column
-        return column.fill_nan(None) if column.dtype == pl.Float64 and column.is_nan().any() else column
+    def _finish(self, frame: pl.DataFrame) -> pl.DataFrame:
+        "The frame with every spelling of a missing value as null; most blocks need only the look."
+        untidy = frame.select(
+            pl.col(pl.String).is_in(MISSING).any() | self._padded, pl.col(pl.Float64).is_nan().any()
+        )
+        columns = [frame[flag.name] for flag in untidy if flag.item()]
+        mended = [
+            tidy_text(column) if column.dtype == pl.String else column.fill_nan(None) for column in columns
+        ]
+        return frame.with_columns(mended) if mended else frame
 
 # %% ../../nbs/io/blocks.ipynb #8c7fde54
 def _is_filler(line: str, layout: Layout) -> bool:

@@ -65,7 +65,7 @@ def _positions(labels: pd.Index, names: Sequence[str], source: str) -> list[int]
     raise InputError(
         f"{source} has no row and column for {examples(absent)}. "
         f"Its names are {examples(written, 10)}, and {len(names)} are needed: {examples(names, 10)}. "
-        "Rename them there or with --names, or leave the names out to go by order"
+        "Make the names agree, or leave them out of the table to go by order"
     )
 
 
@@ -95,30 +95,32 @@ def _in_order(frame: pd.DataFrame, names: Sequence[str], source: str) -> pd.Data
     ]
 
 # %% ../../nbs/io/correlation.ipynb #75218d71
-_ROUNDING = 0.011
+_ROUNDING, _STRIP = 0.011, 256
 
 
-def _checked(values: np.ndarray, names: Sequence[str], source: str) -> np.ndarray:
-    values = np.where(np.isnan(values), values.T, values)
-    np.fill_diagonal(values, np.nan_to_num(np.diag(values), nan=1.0))
-    faults = {
-        "has no value": ~np.isfinite(values),
-        "must have 1 on its diagonal (is it a covariance?), but has {value:g}": np.diag(
-            np.abs(np.diag(values) - 1) > _ROUNDING
-        ),
-        "must lie between -1 and 1, but has {value:g}": np.abs(values) > 1 + _ROUNDING,
-        "is not symmetric: it has {value:g} and {mirror:g}": ~np.isclose(
-            values, values.T, rtol=0, atol=_ROUNDING
-        ),
-    }
-    for fault, cells in faults.items():
-        if cells.any():
-            row, column = np.argwhere(cells)[0]
-            what = fault.format(value=values[row, column], mirror=values[column, row])
-            raise InputError(f"{source} {what} for {names[row]} with {names[column]}")
-    values = np.clip((values + values.T) / 2, -1, 1)
+def _mend(values: np.ndarray, names: Sequence[str], source: str) -> None:
+    "Check and complete the matrix in place, a strip of rows at a time, since `trans` may bring thousands."
+    diagonal = np.nan_to_num(np.diag(values), nan=1.0)
+    if (wrong := np.flatnonzero(np.abs(diagonal - 1) > _ROUNDING)).size:
+        found = f"{diagonal[wrong[0]]:g} for {names[wrong[0]]}"
+        raise InputError(f"{source} must have 1 on its diagonal, but has {found}. Is it a covariance?")
     np.fill_diagonal(values, 1.0)
-    return values
+    for start in range(0, len(values), _STRIP):
+        upper, lower = values[start : start + _STRIP, start:], values[start:, start : start + _STRIP].T
+        cells, mirror = np.where(np.isnan(upper), lower, upper), np.where(np.isnan(lower), upper, lower)
+        faults = {
+            "has no value": np.isnan(cells),
+            "must lie between -1 and 1, but has {largest:g}": np.maximum(np.abs(cells), np.abs(mirror))
+            > 1 + _ROUNDING,
+            "is not symmetric: it has {0:g} and {1:g}": ~np.isclose(cells, mirror, rtol=0, atol=_ROUNDING),
+        }
+        for fault, where in faults.items():
+            if where.any():
+                row, column = np.argwhere(where)[0].tolist()
+                pair = cells[row, column], mirror[row, column]
+                what = fault.format(*pair, largest=max(pair, key=abs))
+                raise InputError(f"{source} {what} for {names[start + row]} with {names[start + column]}")
+        upper[:] = lower[:] = np.clip((cells + mirror) / 2, -1, 1)
 
 
 def read_correlation(corr: FilePath | pd.DataFrame | ArrayLike, names: Sequence[str]) -> pd.DataFrame:
@@ -132,9 +134,10 @@ def read_correlation(corr: FilePath | pd.DataFrame | ArrayLike, names: Sequence[
             frame = (
                 corr.astype(float)
                 if isinstance(corr, pd.DataFrame)
-                else pd.DataFrame(np.asarray(corr, float))
+                else pd.DataFrame(np.asarray(corr, float), copy=False)
             )
         except (TypeError, ValueError) as error:
             raise InputError(f"{source} must be a file or a square table of numbers: {error}") from error
-    values = _checked(_in_order(frame, names, source).to_numpy(float), names, source)
-    return pd.DataFrame(values, index=names, columns=names)
+    values = _in_order(frame, names, source).to_numpy(float, copy=True)
+    _mend(values, names, source)
+    return pd.DataFrame(values, index=names, columns=names, copy=False)

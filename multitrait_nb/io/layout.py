@@ -83,7 +83,18 @@ class _Reading(NamedTuple):
     exact: bool
 
     def merit(self) -> tuple[int, bool]:
+        "How many rows fit, and whether the header does as it stands."
         return sum(len(row) == len(self.labels) for row in self.rows), self.exact
+
+    def refines(self, other: "_Reading") -> bool:
+        "Whether spaces divide every line beyond its tabs, as when a file with spaces is pasted beside one with tabs."
+        same = self.start == other.start and self.merit() == other.merit() == (len(self.rows), True)
+        return (
+            (self.separator, other.separator) == (" ", "\t")
+            and same
+            and len(self.rows) > 1
+            and len(self.labels) > len(other.labels)
+        )
 
 
 def _only_names(fields: list[str]) -> bool:
@@ -117,7 +128,8 @@ def _labels(line: str, separator: str, rows: list[list[str]], width: int) -> tup
             return fields, fields is own
         if used <= len(fields) < width and named > 1:  # the rows end in separators
             return fields + [""] * (width - len(fields)), fields is own
-        if len(fields) == named == width - 1 and len({row[0] for row in full}) == len(full):
+        row_names = len({row[0] for row in full}) == len(full) and (fields is own or _numeric_columns(full))
+        if len(fields) == named == width - 1 and row_names:
             return ["", *fields], False
         if fields is own and len(fields) > width and separator != " " and _only_names(fields[:width]):
             return fields, False
@@ -136,20 +148,25 @@ def _usual_width(lines: list[str], separator: str) -> int:
     return width
 
 
+def _shape(cell: str) -> str:
+    return re.sub("[0-9]+", "0", cell)
+
+
 def _is_title(line: str, reading: _Reading) -> bool:
     "Whether a line that could name the columns stands above the line that really does."
-    if (
-        reading.exact
-        and not is_comment(line)
-        and (" " not in line.strip() and "" not in reading.labels or len(reading.labels) < 3)
-    ):
+    doubtful = is_comment(line) or not reading.exact or "" in reading.labels[1:]
+    prose = reading.separator != "\t" and " " in line.strip() and len(reading.labels) > 2
+    if not (doubtful or prose):
         return False
     for k, row in enumerate(reading.rows[:20]):
         rows = reading.rows[k + 1 :]
-        if rows and _only_names(row) and len(row) >= max(len(rows[-1]) - 1, 2):
-            if len(_numeric_columns(rows)) >= (
-                1 if is_comment(line) or not reading.exact else min(2, len(row) - 2)
-            ):
+        if (
+            rows
+            and _only_names(row)
+            and len(row) >= max(len(rows[-1]) - 1, 2)
+            and _shape(row[0]) != _shape(rows[0][0])
+        ):
+            if len(_numeric_columns(rows)) >= (1 if doubtful else min(2, len(row) - 2)):
                 return True
         elif len(row) == len(reading.labels) and any(map(is_number, row)):
             break
@@ -208,7 +225,9 @@ def _first_lines(path: FilePath) -> tuple[list[str], list[int]]:
             if (total := total + len(line) + 50) > _PREAMBLE_BYTES and not chosen[1:]:
                 raise InputError(f"{path} has no table in its first {_PREAMBLE_BYTES >> 20} MB")
             if line.strip(' \t,;"#') and not line.lstrip(' "').startswith("##"):
-                if len(chosen) == 1 and is_comment(lines[chosen[0]]) and is_comment(line):
+                if len(chosen) == 1 and is_comment(above := lines[chosen[0]]) and is_comment(line):
+                    if above.count("\t") > line.count("\t") and line.startswith("# ") and above[1:2] != " ":
+                        continue  # a remark under a header such as #CHROM
                     chosen, size = [], 0
                 chosen.append(len(lines) - 1)
                 size += len(line)
@@ -235,6 +254,7 @@ def _best_reading(lines: list[str], header: Header, path: FilePath) -> _Reading:
             raise InputError(f"{path} has more than the limit of {MAX_COLUMNS:,} columns")
     readings = [reading for separator in present if (reading := _read_with(lines, separator, header))]
     best = max(readings, key=_Reading.merit, default=None)
+    best = readings[-1] if best and readings[-1].refines(best) else best
     single = sum(len(line.split()) == 1 and not re.search("[,;|]", line) for line in lines)
     if best and (best.merit()[0] or single < 2) and (best.start == 0 or best.merit()[0] + 1 >= single):
         return best
@@ -252,18 +272,25 @@ def _best_reading(lines: list[str], header: Header, path: FilePath) -> _Reading:
     )
 
 
+def _check_not_data(reading: _Reading, lines: list[str], at: int, above: int, path: FilePath) -> None:
+    numbers = [label for label in reading.labels if is_number(label)]
+    names = split_line(lines[above], reading.separator)
+    decimals = any(not number.isdecimal() for number in numbers) and len(names + lines[above].split()) > 2
+    if decimals or (numbers and reading.separator != " " and len(names) > 2 and _only_names(names)):
+        raise InputError(
+            f"{path}: line {at + 1} has {len(reading.labels)} fields ({examples(reading.labels)}), but line {above + 1} "
+            f"does not have as many names: {lines[above][:200]!r}. Give every column a name, and quote cells that hold the separator"
+        )
+
+
 def find_layout(path: FilePath, header: Header = True) -> Layout:
     "The layout of a text table. `header` says whether it has a line of names, or is `'auto'`."
     lines, chosen = _first_lines(path)
     reading = _best_reading([lines[k] for k in chosen], header, path)
     at, labels, rows = chosen[reading.start], reading.labels, reading.rows
     named = _has_header(lines[at], reading) if header == "auto" else header
-    if named and reading.start and any(is_number(label) and not label.isdecimal() for label in labels):
-        above = chosen[reading.start - 1]
-        raise InputError(
-            f"{path}: line {at + 1} has {len(labels)} fields ({examples(labels)}), but line {above + 1} "
-            f"does not have as many names: {lines[above][:200]!r}. Give every column a name, without spaces"
-        )
+    if named and reading.start:
+        _check_not_data(reading, lines, at, chosen[reading.start - 1], path)
     if not named:
         labels, rows = [""] * len(labels), [labels, *rows]
     width = len(labels)

@@ -27,7 +27,7 @@ from multitrait_nb.io.formats import (
     recognise,
 )
 from .plausibility import checked_roles
-from .tables import Table, open_table
+from .tables import ROW_NAMES, Table, open_table
 from .text import FilePath
 from .variant_rows import unpack_ids
 
@@ -199,11 +199,16 @@ def _require(roles: Mapping[str, str], table: Table, z_from: str) -> None:
         )
 
 # %% ../../nbs/io/reading.ipynb #9581b9c4
+def _mostly_decimals(column: pl.Series) -> bool:
+    return 2 * column.str.contains(r"^-?[0-9]*[.,][0-9]*[1-9]").sum() > column.count()
+
+
 def _first_values(
     first: pl.DataFrame, roles: Mapping[str, str], chosen: Mapping[str, str], block: Block, table: Table
 ) -> dict[str, np.ndarray]:
     "The first rows' numbers, for each numeric role whose column can be used."
     values = {}
+    shifted = ". The rows may have a field that the header does not name" if ROW_NAMES in table.names else ""
     for role, name in roles.items():
         advice = f". If that is the wrong column, name the right one with --column {role}=NAME"
         if role not in TEXT_ROLES:
@@ -216,12 +221,12 @@ def _first_values(
                 raise InputError(
                     not_a_number(first[name][row], f"{table.place(block, row)}, column {name}") + advice
                 )
-        elif (
-            role.endswith("allele")
-            and 2 * first[name].str.contains(r"^-?[0-9]*[.,][0-9]+").sum() > first[name].count()
+        elif (role.endswith("allele") or (role in ("id", "chrom") and shifted)) and _mostly_decimals(
+            first[name]
         ):
+            found = examples(first[name].drop_nulls(), 3)
             raise InputError(
-                f"{table.path}: column {name} holds {examples(first[name].drop_nulls(), 3)}, which are not alleles{advice}"
+                f"{table.path}: column {name} holds {found}, which cannot be the {role}{shifted or advice}"
             )
     return values
 

@@ -12,6 +12,7 @@ import io
 import lzma
 import os
 import re
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Generator, Iterator
@@ -89,7 +90,8 @@ def _sheet_text(workbook: bytes) -> bytes:
     try:
         book = fastexcel.read_excel(workbook)
         sheets = (book.load_sheet(name, header_row=None, dtypes="string") for name in book.sheet_names)
-        sheet = next((sheet for sheet in sheets if sheet.height and sheet.visible == "visible"), None)
+        visible = (sheet for sheet in sheets if sheet.height and sheet.visible == "visible")
+        sheet = max(visible, key=lambda sheet: min(sheet.height, sheet.width) > 1, default=None)
         if sheet is None:
             return b""
         text = sheet.to_polars()
@@ -202,11 +204,10 @@ def _chunks(path: FilePath, size: int) -> Iterator[bytes]:
         raise InputError(f"{path} is truncated or damaged ({error}); copy or download it again") from error
 
 
-def _decoded(line: bytes) -> str:
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode("cp1252", errors="replace")
+# Python keeps a byte that is not valid UTF-8 as a surrogate, which this table turns into its Windows-1252 letter.
+_LETTERS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_LETTERS |= {0xDCA0: " ", 0xA0: " ", 0x202F: " ", 0xFEFF: "", 0x200B: ""}
+_FOREIGN = re.compile("[" + "".join(map(chr, _LETTERS)) + "]")
 
 
 def _plain(block: bytes, path: FilePath) -> bytes:
@@ -217,16 +218,13 @@ def _plain(block: bytes, path: FilePath) -> bytes:
         block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if block.isascii():
         return block
-    try:
-        text = block.decode()
-    except UnicodeDecodeError:
-        text = "\n".join(map(_decoded, block.replace(codecs.BOM_UTF8, b"").split(b"\n")))
-    return re.sub("[\xa0\u202f]", " ", re.sub("[\ufeff\u200b]", "", text)).encode()
+    text = _FOREIGN.sub(lambda found: _LETTERS[ord(found[0])], block.decode(errors="surrogateescape"))
+    return unicodedata.normalize("NFC", text).encode()
 
 # %% ../../nbs/io/text.ipynb #16bf85d0
 def text_blocks(path: FilePath, size: int | None = None) -> Generator[bytes, None, None]:
     "The file in blocks of about `size` bytes of whole lines. Only the last may lack its line end."
-    rest = b""
+    rest = bytearray()
     for chunk in _chunks(path, size or BLOCK_BYTES):
         # A carriage return at the very end may be the first half of a Windows line end.
         cut = chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r", 0, -1) + 1
@@ -234,11 +232,11 @@ def text_blocks(path: FilePath, size: int | None = None) -> Generator[bytes, Non
         if len(rest) + first_end > MAX_LINE_BYTES:
             raise InputError(f"{path} has a line longer than the limit of {MAX_LINE_BYTES >> 20} MB")
         if cut:
-            yield _plain(rest + memoryview(chunk)[:cut], path)
-            rest = b""
+            yield _plain(b"".join([rest, memoryview(chunk)[:cut]]), path)
+            rest.clear()
         rest += chunk[cut:]
     if rest := rest.rstrip(b"\x1a"):  # the end-of-file mark of old Windows programs
-        yield _plain(rest, path)
+        yield _plain(bytes(rest), path)
 
 
 def text_lines(path: FilePath) -> Iterator[str]:
