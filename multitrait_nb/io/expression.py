@@ -75,7 +75,9 @@ def _labelled_matrix(
 ) -> tuple[pd.DataFrame, list[str], np.ndarray]:
     "The label columns, the names of the other columns, and their numbers."
     if isinstance(expr, pd.DataFrame):
-        table = expr if isinstance(expr.index, pd.RangeIndex) else expr.reset_index(allow_duplicates=True)
+        table = (
+            expr if isinstance(expr.index, pd.RangeIndex) else expr.copy().reset_index(allow_duplicates=True)
+        )
         count = max(_label_count([str(name) for name in table.columns]), expr.index.nlevels)
         try:
             values = table.iloc[:, count:].to_numpy(float, na_value=np.nan)

@@ -58,7 +58,7 @@ def _position_columns(table: pl.DataFrame, source: str) -> tuple[str, str, str]:
         numeric = [
             c.name for c in table[:, 1:] if c.cast(pl.Float64, strict=False).null_count() == c.null_count()
         ]
-        if len(numeric) >= 2 and table[numeric[0]].n_unique() < table[numeric[1]].n_unique() / 2:
+        if len(numeric) >= 2 and (table[numeric[0]].cast(pl.Float64) < 100).all():
             numeric = numeric[1:]  # those were numbered chromosomes
         if numeric:
             place = table.columns.index(numeric[0])
@@ -75,10 +75,9 @@ def _position_columns(table: pl.DataFrame, source: str) -> tuple[str, str, str]:
 def read_gene_positions(path: str | os.PathLike[str] | pd.DataFrame, *, ledger: Ledger) -> pl.DataFrame:
     "`chrom` as it is written, `start` ≤ `end`, and every other column as `name_…`: any of them may name the genes."
     if isinstance(path, pd.DataFrame):
-        source, table = (
-            "gene positions",
-            pl.from_pandas(path.reset_index().rename(columns=str).astype("string")),
-        )
+        frame = path.reset_index(drop=pd.api.types.is_integer_dtype(path.index), allow_duplicates=True)
+        frame = frame.loc[:, ~frame.columns.duplicated()].rename(columns=str)
+        source, table = "the table of positions", pl.from_pandas(frame.astype("string"))
     else:
         source, table = Path(path).name, read_table(path, header="auto", ledger=ledger)
     chrom, start, end = _position_columns(table, source)

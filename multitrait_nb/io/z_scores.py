@@ -53,7 +53,7 @@ class _Input:
             named = isinstance(z.index, pd.RangeIndex) and {"id", "pos"} & set(
                 find_roles(list(map(str, z.columns)))
             )
-            self.source, self.frame = "z", z if named else z.reset_index(allow_duplicates=True)
+            self.source, self.frame = "z", z if named else z.copy().reset_index(allow_duplicates=True)
             self.labels = list(map(str, self.frame.columns))
             self.names = distinct_genes(self.labels, "z", Ledger())
         else:

@@ -63,11 +63,11 @@ def position_map(results: pl.LazyFrame, targets: pl.DataFrame, genes: pl.DataFra
         (pl.col("y") * 1200 // up.length).alias("row"),
     )
     points = points.with_columns(cells).unique(["column", "row"], keep="first", maintain_order=True)
-    for raises, colour, label in ((True, VERMILION, "effect allele raises"), (False, BLUE, "lowers")):
-        shown = points.filter(pl.col("raises") == raises)
-        ax.plot(
-            shown["x"], shown["y"], "o", color=colour, ms=1.5 if len(points) > 3000 else 3, mew=0, label=label
-        )
+    points = points.sample(fraction=1, shuffle=True, seed=0)  # so that neither colour hides the other
+    colours = np.where(points["raises"].to_numpy(), VERMILION, BLUE)
+    ax.scatter(points["x"], points["y"], s=2.5 if len(points) > 3000 else 9, c=colours, linewidths=0)
+    for colour, label in ((VERMILION, "z > 0"), (BLUE, "z < 0")):
+        ax.plot([], [], "o", color=colour, ms=3, mew=0, label=label)
     _chromosome_axis(ax, across, "chromosome of the variant")
     ax.set_yticks(*up.ticks(), parse_math=False)
     ax.set(ylim=(0, up.length), ylabel="chromosome of the gene")

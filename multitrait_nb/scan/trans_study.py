@@ -96,7 +96,7 @@ class GeneList:
         if given is None and own is None and not keep_cis:
             raise InputError(NEEDS_POSITIONS)
         if given is not None:
-            source = "gene positions" if isinstance(given, pd.DataFrame) else Path(given).name
+            source = "the table of positions" if isinstance(given, pd.DataFrame) else Path(given).name
             placed = place_genes(listed, read_gene_positions(given, ledger=self.ledger), source)
         elif own is not None:
             source, placed = self.source, place_genes(list(self.names), own, self.source)

@@ -106,6 +106,8 @@ def _usable_variants(
         inside = in_regions(variants, regions)
         ledger.drop(source, variants["id"].filter(inside), "in an excluded region")
         variants = variants.filter(~inside)
+        if variants.is_empty():
+            raise InputError(f"{source}: no variant is left to test outside the regions of --exclude")
     return variants
 
 # %% ../../nbs/scan/trans_z.ipynb #81f508f9
