@@ -282,7 +282,16 @@ def test_names_are_found_in_any_case_and_padding(saved):
 
 def test_a_clean_file_is_never_split_in_python(saved, monkeypatch):
     monkeypatch.setattr("multitrait_nb.io.blocks._split_block", None)
-    for form in ("comma", "runs of spaces", "quotes", "CRLF", "gzip", "header repeated", "blank rows"):
+    for form in (
+        "comma",
+        "runs of spaces",
+        "quotes",
+        "CRLF",
+        "gzip",
+        "header repeated",
+        "blank rows",
+        "quoted decimal commas",
+    ):
         assert read_table(saved(FORMS[form])).rows() == ROWS
 
 

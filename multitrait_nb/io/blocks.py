@@ -9,7 +9,7 @@ __all__ = ['Types', 'Block', 'fields_per_line', 'TextBlock', 'row_blocks']
 import csv
 import io
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -101,6 +101,7 @@ class TextBlock(Block):
             schema=schema,
             columns=[k for k, name in enumerate(self.names) if name in types],
             null_values=missing,
+            decimal_comma=self.decimal == "," and self.separator != ",",
         )
         frame.columns = [name for name in self.names if name in types]
         return frame[list(types)].rechunk()
@@ -112,7 +113,7 @@ class TextBlock(Block):
         return pl.DataFrame([tidy_text(column) for column in frame]) if self._padded else frame
 
     def read(self, types: Types) -> pl.DataFrame:
-        if self.decimal != ",":
+        if self.decimal != "," or b"." not in self.data:  # beside decimal commas, a point may group thousands
             for missing in (["NA"], list(MISSING)):
                 try:
                     frame = self._parse(types, missing)
@@ -179,22 +180,30 @@ def _split_block(data: bytes, first: int, layout: Layout, names: list[str], path
     return Block(cells, np.array(lines, np.int64), layout.decimal, np.array(short) if any(short) else None)
 
 # %% ../../nbs/io/blocks.ipynb #b692bb7b
-def _only_wraps(text: np.ndarray, separator: str) -> bool:
-    "Whether every pair of quotes encloses exactly one field."
-    quotes = np.flatnonzero(text == ord('"'))
-    borders = (text == ord(separator)) | (text == 10)
+def _without_quotes(data: bytes, separator: str) -> tuple[bytes, str] | None:
+    "The lines without quotes, and the separator that they then have; `None` unless each pair wraps one field."
+    text = np.frombuffer(data, np.uint8)
+    marks, splits, ends = text == ord('"'), text == ord(separator), text == 10
+    quotes, borders = np.flatnonzero(marks), splits | ends
     if len(quotes) % 2 or not (borders[quotes[::2] - 1].all() and borders[quotes[1::2] + 1].all()):
-        return False
-    return not np.logical_or.reduceat(borders, quotes)[::2].any()
+        return None
+    inside = np.logical_xor.accumulate(marks)
+    if not (borders & inside).any():
+        return data.replace(b'"', b""), separator
+    if separator == " " or b"\t" in data or (ends & inside).any():
+        return None
+    return np.where(splits & ~inside, np.uint8(9), text).tobytes().replace(b'"', b""), "\t"
 
 
 def _regular_block(data: bytes, first: int, layout: Layout, names: list[str]) -> TextBlock | None:
     "The lines as a block for polars, or `None` if any of them needs care."
     header = (layout.header or "\n").encode() + b"\n"
     if b'"' in data:
-        if not _only_wraps(np.frombuffer(data, np.uint8), layout.separator):
+        if not (unquoted := _without_quotes(data, layout.separator)):
             return None
-        data, header = data.replace(b'"', b""), header.replace(b'"', b"")
+        data, separator = unquoted
+        header = header.replace(b'"', b"").replace(layout.separator.encode(), separator.encode())
+        layout = replace(layout, separator=separator)
     if b"'" in data and any(f"{mark}'".encode() in b"\n" + data for mark in ("\n", layout.separator)):
         return None
     text = np.frombuffer(data, np.uint8)
