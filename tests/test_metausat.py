@@ -24,7 +24,7 @@ from multitrait_nb.nulls.classical import chi2_isf_log, chi2_logsf
 from multitrait_nb.nulls.mixture import mixture_logsf
 from multitrait_nb.nulls.spectra import own_spectra, span
 from multitrait_nb.nulls.usat import OMEGAS, direct_tails
-from multitrait_nb.nulls.usat_published import published_tails
+from multitrait_nb.nulls.usat_published import published_log_p, published_tails
 from multitrait_nb.nulls.usat_table import usat_table
 from multitrait_nb.simulate.correlation import autoregressive, block, compound_symmetric, lipid_like
 
@@ -98,11 +98,18 @@ def test_reference(shared):
         assert_allclose(-found[LOGS], cases[["log10_p", "log10_p_manova", "log10_p_ssu"]], rtol=0, atol=0.002)
         assert_allclose(MetaUsat(corr).statistic(z) / LN10, cases.log10_t, rtol=0, atol=0.002)
         assert_array_equal(found.omega, cases.omega)
-        comparable = (cases.log10_t > -10).to_numpy()  # further out, the authors' integrator loses mass
-        published = metausat(z[comparable], corr, published=True)
-        assert_allclose(
-            -published.mlog10p_usat, np.log10(cases["authors_r.p"][comparable]), rtol=0, atol=0.05
+        published, authors = (
+            metausat(z, corr, published=True).p_usat.to_numpy(),
+            cases["authors_r.p"].to_numpy(),
         )
+        t = 10 ** cases.log10_t.to_numpy()
+        shallow, deep = t > 1e-10, (t < 1e-11) & (t > 1e-30)
+        assert_allclose(np.log10(published[shallow]), np.log10(authors[shallow]), rtol=0, atol=0.05)
+        # Further out the authors' program loses MANOVA's term, and its own t is approximate.
+        t_r = cases["authors_r.t"].to_numpy()[deep]
+        integral = np.exp(published_log_p(np.log(t_r), np.linalg.eigvalsh(corr))) - t_r
+        kept = authors[deep] > t_r
+        assert_allclose(integral + t_r * kept, authors[deep], rtol=0.02)
 
 
 def test_twenty_million_null_variants():
@@ -189,7 +196,7 @@ def test_missing_traits_use_the_sub_matrix_by_either_route(published, weights):
     corr = autoregressive(5, 0.7)
     z = draw(corr, 4000, missing=0.15) * np.geomspace(0.3, 8, 4000)[:, None]
     z[:2], z[2, 1:], z[2, 0] = np.nan, np.nan, -3
-    found = metausat(z, corr, weights=weights, published=published)
+    found = pd.DataFrame(MetaUsat(corr, weights=weights, published=published).test(z))
     assert_array_equal(found.n_traits, (~np.isnan(z)).sum(axis=1))
     assert found[:2].drop(columns="n_traits").isna().all(axis=None) and found[found.n_traits > 0].notna().all(
         axis=None
@@ -204,7 +211,7 @@ def test_missing_traits_use_the_sub_matrix_by_either_route(published, weights):
 
 
 def test_many_rows_with_no_trait():
-    found = metausat(np.full((40, 3), np.nan), autoregressive(3, 0.5))
+    found = metausat(np.full((600, 3), np.nan), autoregressive(3, 0.5))
     assert (found.n_traits == 0).all() and found.p_usat.isna().all()
     assert metausat(np.empty((0, 3)), np.eye(3)).shape == (0, 8)
 

@@ -86,7 +86,7 @@ def _refuse_too_few(null: np.ndarray, others: np.ndarray, names: Sequence[Any], 
     if short.any():
         pairs = (
             f"{names[i]} and {names[j]} ({null[i, j]:,.0f} of {null[i, j] + others[i, j]:,.0f} shared variants)"
-            for i, j in np.argwhere(short)
+            for i, j in np.argwhere(short).tolist()
         )
         raise InputError(
             f"too few null variants to estimate the correlation of {examples(pairs, 3)}. It takes {minimum:,} with "
@@ -103,7 +103,7 @@ def correlation_from_sums(
     spread = squares - total**2 / count
     if (constant := (spread <= 1e-12 * squares).any(axis=1)).any():
         raise InputError(
-            f"the z-scores of {examples(names[i] for i in np.flatnonzero(constant))} do not vary"
+            f"the z-scores of {examples(names[i] for i in np.flatnonzero(constant).tolist())} do not vary"
             f"{'' if method == 'pearson' else ' in sign'}, so no correlation can be estimated. Check the file, or give --corr"
         )
     if method == "pearson":

@@ -84,7 +84,8 @@ def _best_scores(
         manova_share, ssu_share, weight = 1 - betas[j], betas[j] / top, OMEGAS[j]
         for i in range(len(scores)):
             bits = np.float64(manova_share * t_manova[i] + ssu_share * t_ssu[i]).view(np.int64)
-            starts[i], places[i] = 6 * min(max((bits >> shift) - first, 0), last), (bits & mask) * unit
+            cell = int(bits >> shift) - first
+            starts[i], places[i] = 6 * min(max(cell, 0), last), (bits & mask) * unit
         for i in range(len(scores)):
             score = 0.0
             for power in range(6):  # the highest comes first
@@ -99,9 +100,7 @@ _RATIO_CELLS, _RATIO_DEGREE, _RATIO_TOLERANCE = 4096, 10, 4e-7
 
 
 def _adaptive_cells(function: Callable[[float], float], start: float, stop: float, count: int) -> np.ndarray:
-    curve = Chebyshev.interpolate(
-        lambda scores: [function(score) for score in scores], _RATIO_DEGREE, (start, stop)
-    )
+    curve = Chebyshev.interpolate(np.vectorize(function, otypes=[float]), _RATIO_DEGREE, (start, stop))
     error = np.abs(curve.coef[-3:]).max() * max(min(np.exp(stop), 1), 1e-3)  # its effect on log p
     if count == 1 or error < _RATIO_TOLERANCE * max(1, np.exp(start) / 1000):
         return fit_cells(curve, start, stop, count)
