@@ -51,8 +51,10 @@ def _axes(ax: "Axes | None", width: float, height: float) -> "Axes":
 
     from multitrait_nb.report.style import STYLE
 
+    # The figure comes first: Jupyter sets up its backend then, and leaving the context would undo that.
+    figure = plt.figure(figsize=(width, height), layout="constrained")
     with plt.rc_context(STYLE):
-        return plt.subplots(figsize=(width, height))[1]
+        return figure.add_subplot()
 
 # %% ../../nbs/report/results.ipynb #dad35216
 class Results:
