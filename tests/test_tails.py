@@ -105,6 +105,13 @@ def test_labels_carry_through():
     pd.testing.assert_series_equal(chi2_mixture_logsf(frame.b, [1, 1]), expected.b)
 
 
+def test_saddlepoint_formula_has_a_closed_form_for_equal_weights():
+    x, k = np.array([1e-3, 2, 4.99, 5.01, 30, 1200, 1300, 1e7]), 5
+    r = np.sign(x - k) * np.sqrt(x - k - k * np.log(x / k))
+    expected = special.log_ndtr(-r - np.log((x - k) / np.sqrt(2 * k) / r) / r)
+    assert_allclose(chi2_mixture_logsf(3 * x, np.full(k, 3), method="saddlepoint"), expected, rtol=1e-7)
+
+
 def test_approximations_that_take_negative_weights():
     x, weights = np.array([-20, -1, 0, 2.5, 2.5001, 30]), [3, 1, 1, -0.5, -2]
     exact = np.exp(chi2_mixture_logsf(x, weights))
