@@ -42,7 +42,7 @@ def redundant_columns(values: np.ndarray, *, tolerance: float = 1e-12, start: in
     triangle = np.linalg.qr(centred / np.where(constant, 1.0, np.linalg.norm(centred, axis=0)), mode="r")
     basis = np.empty((len(triangle), 0))
     reasons = {}
-    for number, column in enumerate(triangle.T):
+    for number, column in enumerate(np.transpose(triangle)):
         for _ in range(2):  # the second pass removes the rounding error of the first
             column = column - basis @ (basis.T @ column)
         share = column @ column

@@ -54,9 +54,17 @@ class Genotypes:
 
     def _sites(self, folder: Path, ledger: Ledger) -> Iterator[pl.DataFrame]:
         made_up = pl.format("{}:{}:{}:{}", "chrom", "pos", "other_allele", "effect_allele")
+        openings: dict[tuple, Source] = {}
         for number, source in enumerate(self._sources):
             count = split = 0
             for batch in source.sites(folder / f"file{number}"):
+                if not count and len(batch):
+                    opening = tuple(batch.select("contig", "pos", "id").head(100).rows())
+                    if (other := openings.setdefault(opening, source)) is not source:
+                        raise InputError(
+                            f"--geno: {other.name} and {source.name} hold the same variants. Give each chromosome "
+                            "once; files of different people must first be merged"
+                        )
                 yield batch.with_columns(
                     chrom=chromosome_labels(batch["contig"], self.codes),
                     pos=pl.col("pos").clip(0),

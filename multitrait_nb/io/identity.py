@@ -10,6 +10,7 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+import polars as pl
 
 from ..core.errors import InputError, examples
 from ..core.ledger import Ledger
@@ -113,15 +114,12 @@ def match_people(
 # %% ../../nbs/io/identity.ipynb #893084a5
 def related_people(people: pd.DataFrame) -> np.ndarray:
     "Whether the pedigree columns give each person a relative among the others."
-    family = people["family"] if people["id"].duplicated().any() else ""
-    own = family + "\t" + people["id"]
-    related = np.zeros(len(people), bool)
+    table = pl.from_pandas(people[["family", "id", "father", "mother"]])
+    prefix = pl.col("family") + "\t" if table["id"].is_duplicated().any() else pl.lit("")
+    own = prefix + pl.col("id")
+    signs = [pl.len().over("family").is_between(2, min(20, len(table) - 1)) & (pl.col("family") != "0")]
     for role in ("father", "mother"):
-        known = people[role] != "0"
-        parent = (family + "\t" + people[role]).where(known)
-        related |= (
-            known & (parent.duplicated(keep=False) | parent.isin(own)) | own.isin(parent[known])
-        ).to_numpy()
-    size = people.groupby("family")["id"].transform("size")
-    small_family = size.between(2, min(20, len(people) - 1)) & (people["family"] != "0")
-    return related | small_family.to_numpy()
+        known, parent = pl.col(role) != "0", prefix + pl.col(role)
+        signs.append(known & (parent.is_duplicated() | parent.is_in(own.implode())))
+        signs.append(own.is_in(parent.filter(known).implode()))
+    return table.select(pl.any_horizontal(signs)).to_series().to_numpy()

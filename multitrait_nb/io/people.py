@@ -79,6 +79,17 @@ def _binary_words(table: PersonTable, name: str) -> pd.Series | None:
     return words.map(_BINARY_WORDS).astype(float) if words.dropna().isin(list(_BINARY_WORDS)).all() else None
 
 
+def _from_zero(values: pd.Series, name: str, table: PersonTable) -> pd.Series:
+    "A trait coded 1/2 as 0/1; any other as it is."
+    levels = set(values.dropna().unique()[:4])
+    if levels == {0, 1, 2}:
+        table.ledger.warn(
+            f"{table.source}: {name} has the values 0, 1 and 2, and is taken as quantitative. "
+            "If 0 is PLINK's code for a missing case status, write NA or -9 for it"
+        )
+    return values - 1 if levels == {1, 2} else values
+
+
 def _trait_values(table: PersonTable, wanted: list[str] | None, covariates: list[str]) -> pd.DataFrame:
     taken = [find_column(table.cells.columns, name) for name in covariates]
     if wanted is not None:
@@ -103,7 +114,7 @@ def _trait_values(table: PersonTable, wanted: list[str] | None, covariates: list
             table.ledger.warn(f"{table.source}: the trait {name} has no values, and is left out")
             table.ledger.drop(table.source, [name], "trait has no values")
         else:
-            columns[name] = values - 1 if values.dropna().isin([1, 2]).all() else values
+            columns[name] = _from_zero(values, name, table)
     if not columns:
         raise InputError(
             f"{table.source} has no trait to test among its columns ({examples(table.cells.columns, 20)}); see --traits"

@@ -53,12 +53,34 @@ def _id_columns(cells: pl.DataFrame, people: pd.DataFrame) -> tuple[str | None, 
     return paired if family == first or matches(paired) >= max(matches(alone), 1) else alone
 
 
+def _people_as_columns(cells: pl.DataFrame, people: pd.DataFrame) -> pl.DataFrame | None:
+    "The table turned round, if the genotyped people are along its top and not down its side."
+    headless = cells.columns[0] == "column_1"
+    labels, body = (list(cells.row(0)), cells[1:]) if headless else (cells.columns, cells)
+
+    def known(ids: list[str | None]) -> int:
+        table = pd.DataFrame({"family": "0", "id": pd.array(ids, "string")})
+        return int(np.sum(best_match(people, table)[0] >= 0))
+
+    if len(labels) <= len(body) or known(labels[1:]) <= max(known(body[:, k].to_list()) for k in (0, 1)):
+        return None
+    names = body[:, 0].fill_null("unnamed").to_list()
+    if len({"IID", *names}) <= len(names):
+        raise InputError(
+            f"a table with people as columns needs a different name for each row; got {examples(names)}"
+        )
+    return body[:, 1:].transpose(column_names=names).insert_column(0, pl.Series("IID", labels[1:]))
+
+
 def _read_cells(path: str | os.PathLike, people: pd.DataFrame, ledger: Ledger) -> pl.DataFrame:
     cells = read_table(path, header="auto", ledger=ledger)
     if cells.is_empty() or cells.width < 2:
         raise InputError(
             f"{path} needs a row for each person, with an ID and values; it has {examples(cells.columns)}"
         )
+    if (turned := _people_as_columns(cells.cast(pl.String), people)) is not None:
+        ledger.note(f"{Path(path).name} has people as columns, and is turned round")
+        return turned
     if cells.columns[0] == "column_1":
         if find_column([str(cell) for cell in cells.row(0)], *_PERSON):
             cells = read_table(path, header=True, ledger=ledger)
@@ -83,7 +105,7 @@ def without_minus_nine(values: np.ndarray, name: str, source: str, ledger: Ledge
         ledger.warn(
             f"{source}: −9 in {name} is taken as missing, though others are as low; write -9.0001 to keep it"
         )
-    ledger.note(f"{source}: −9 is read as missing in {name} ({coded.sum():,} people)")
+    ledger.note(f"{source}: −9 is read as missing in {name} ({coded.sum():,} of {len(values):,} rows)")
     return np.where(coded, np.nan, values)
 
 # %% ../../nbs/io/person_table.ipynb #47361905

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers as bits
 from numba.extending import intrinsic
 
 from ..core.compiled import blocks, kernel
@@ -70,8 +70,7 @@ def dense_sums(dosages: np.ndarray, columns: np.ndarray) -> GenotypeSums:
     return stack_sums(parts)
 
 # %% ../../nbs/methods/genotype_sums.ipynb #8cc3309f
-@intrinsic
-def _add_eight(_: Any, target: Any, at: Any, source: Any, starts: Any) -> Any:
+def _eight_at_once(_: Any, target: Any, at: Any, source: Any, starts: Any) -> Any:
     "`target.flat[at : at + 8] += source.flat[start : start + 8]` for each of the tuple `starts`."
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -90,6 +89,9 @@ def _add_eight(_: Any, target: Any, at: Any, source: Any, starts: Any) -> Any:
         builder.store(total, place, align=8)
 
     return numba.void(target, at, source, starts), generate
+
+
+_add_eight: Any = intrinsic(_eight_at_once)
 
 
 def _aligned_zeros(*shape: int) -> np.ndarray:
@@ -145,6 +147,9 @@ def _add_calls(
                 )
 
 # %% ../../nbs/methods/genotype_sums.ipynb #5db62a96
+_trailing_zeros: Any = bits.trailing_zeros
+
+
 @kernel
 def _add_missing(words: np.ndarray, people: np.ndarray, totals: np.ndarray) -> None:
     width = people.shape[1]
@@ -153,7 +158,7 @@ def _add_missing(words: np.ndarray, people: np.ndarray, totals: np.ndarray) -> N
             word = words[position, variant]
             flags = word & ~(word >> 1) & 0x5555555555555555
             while flags:
-                person = 32 * position + (trailing_zeros(flags) >> 1)
+                person = 32 * position + (_trailing_zeros(flags) >> 1)
                 flags &= flags - 1
                 for k in range(0, width, 8):
                     _add_eight(totals, variant * width + k, people, (person * width + k,))

@@ -26,7 +26,9 @@ def _table(values: Any, what: str, stem: str) -> pd.DataFrame:
     if isinstance(values, pd.DataFrame):
         return values
     try:
-        array = values.astype(float).filled(np.nan) if np.ma.isMaskedArray(values) else np.asarray(values)
+        array = (
+            np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else np.asarray(values)
+        )
     except ValueError as error:
         raise InputError(f"{what} must be a table with a row for each person: {error}") from error
     if array.ndim not in (1, 2):

@@ -65,8 +65,10 @@ class Cohort:
         "The variants that pass, with `frequency` and `n`, and their centred dosages (people by variants; missing is 0)."
         variants, numbers = self._included(block, ledger)
         dosages, alleles = self._dosages(variants, numbers, ledger)
-        centred, *moments = centred_calls(dosages)
-        table, kept = self._filtered(variants, GenotypeSums(*moments, centred[:, :0]), alleles, ledger)
+        centred, called, mean, squares = centred_calls(dosages)
+        table, kept = self._filtered(
+            variants, GenotypeSums(called, mean, squares, centred[:, :0]), alleles, ledger
+        )
         return table, (centred if kept.all() else centred[kept]).T
 
     def sums(self, block: slice, product: PackedProduct, ledger: Ledger) -> tuple[pl.DataFrame, GenotypeSums]:

@@ -31,9 +31,13 @@ def check_relatives(people: pd.DataFrame, ledger: Ledger) -> None:
 # %% ../../nbs/scan/usat_checks.ipynb #50423e7b
 def check_inflation(results: pl.LazyFrame, test: str, ledger: Ledger) -> None:
     "Warn if the median p-value is far too small."
-    median, count = results.select(pl.col(f"mlog10p_{test}").median(), pl.len()).collect().row(0)
-    observed, expected = chi2_isf_log([-median * np.log(10), np.log(0.5)], 1)
-    if (inflation := observed / expected) > 1 + max(0.1, 4 * 2.33 / np.sqrt(count)):
+    strength = results.select(f"mlog10p_{test}").collect().to_series().to_numpy()
+    if len(strength) < 100:
+        return
+    observed, expected = chi2_isf_log([-np.median(strength) * np.log(10), np.log(0.5)], 1)
+    shares = np.array([part.mean() for part in np.array_split(strength > np.log10(2), 25)])
+    error = max(shares.std(ddof=1) / np.sqrt(len(shares)), 0.5 / np.sqrt(len(strength)))
+    if (inflation := observed / expected) > 1.1 and shares.mean() - 0.5 > 4 * error:
         ledger.warn(
             f"The scan is inflated: genomic control's λ is {inflation:.2f} for {test}, where 1 is expected. Relatives, "
             "population structure (add principal components to --covariates) or very many true effects do this"
