@@ -150,7 +150,8 @@ def simulate_effect(
     design: Design, effect: Effect, population: pd.DataFrame, genes: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     "Liabilities, and people × (genes · variants) doses; `population` is a larger pedigree of trios."
-    maf = np.exp(rng.uniform(*np.log(design.maf), design.n_variants))
+    low, high = np.log(design.maf)
+    maf = np.exp(rng.uniform(low, high, design.n_variants))
     pool = simulate_genes(population, 1, design.n_variants, maf=maf, x=design.x, rng=rng)
     pool = design.doses(pool, population["sex"].to_numpy())
     shifts = effect.shifts(pool, maf, design.n_traits).reshape(-1, 3 * design.n_traits)

@@ -51,7 +51,8 @@ class Trial:
 
     def p_values(self, liabilities: np.ndarray, doses: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
         "Genes × (`weights`, `working`, `test`)."
-        design, columns = self.design, {}
+        design = self.design
+        columns: dict[tuple[str, str, str], np.ndarray] = {}
         traits, covariates = design.observe(liabilities, rng)
         options: dict[str, Any] = {
             "x": design.x,
@@ -95,7 +96,9 @@ NULL_BLOCK, EFFECT_BLOCK = 250, 25
 
 def simulate_size(trial: Trial, replicates: int, levels: Sequence[float], **run: Any) -> pd.Series:
     "Rejection rates without an effect, by `weights`, `working`, `test` and `level`; `run` has the seed and scheduler."
-    p = pd.concat(map_replicates(trial.null_block, replicates, block=NULL_BLOCK, **run))
+    # Uncentred scores on X share an offset that comes from the traits, so there fewer genes may share them.
+    block = EFFECT_BLOCK if trial.published and trial.design.x else NULL_BLOCK
+    p = pd.concat(map_replicates(trial.null_block, replicates, block=block, **run))
     return pd.DataFrame({level: (p <= level).mean() for level in levels}).rename_axis(columns="level").stack()
 
 
