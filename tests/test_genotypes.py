@@ -95,8 +95,8 @@ def plain_gzip(path):
 def write_pgen(folder, values=CALLS, compress=False):
     with pgenlib.PgenWriter(bytes(folder / "c.pgen"), 101, variant_ct=40, dosage_present=True) as writer:
         writer.append_dosages_batch(np.ascontiguousarray(np.nan_to_num(values.T, nan=-9)))
-    rows = "".join(f"{v.chrom}\t{v.pos}\t{v.id}\tG\tA\tR2=0.9;TYPED\n" for v in VARIANTS.itertuples())
-    text = f'##INFO=<ID=R2,Description="a b">\n#CHROM\tPOS\tID\tREF\tALT\tINFO\n{rows}'.encode()
+    rows = "".join(f"{v.chrom}\t{v.pos}\t{v.id}\tG\tA\tR2=0.9\n" for v in VARIANTS.itertuples())
+    text = f'##INFO=<ID=R2,Number=1,Type=Float,Description="a b">\n#CHROM\tPOS\tID\tREF\tALT\tINFO\n{rows}'.encode()
     (folder / ("c.pvar.zst" if compress else "c.pvar")).write_bytes(
         zstandard.compress(text) if compress else text
     )
@@ -247,10 +247,15 @@ def test_vcf_oddities(tmp_path):
         "chr1 1 gp A G . . . GP 0,0.5,0.5 .",
         "chr1 2 none A . . . . GT 0/0 0/0",
         "chr1 3 trimmed A G . . . GT:DS 0/1 1/1",
+        "chr1 4 uncalled A G . . . GT:DS .:0.75 0/1:1",
         "chrX 4 haploid A G . . . GT:DS 1:0.75 0/1:0.75",
+        "chrX 5 unsure A G . . . GT:DS 0:0 .:0.25",
     ]
     genotypes = open_genotypes(converted(vcf_file(tmp_path / "o.vcf", records, "ab"), "o.bcf", index=True))
-    assert same(genotypes.dosages(slice(None)).T, [[1, 0], [1.5, np.nan], [0, 0], [1, 2], [1.5, 0.75]])
+    assert same(
+        genotypes.dosages(slice(None)).T,
+        [[1, 0], [1.5, np.nan], [0, 0], [1, 2], [0.75, 1], [1.5, 0.75], [0, 0.5]],
+    )
 
 
 def test_an_unindexed_vcf_is_parsed_once(tmp_path, monkeypatch):

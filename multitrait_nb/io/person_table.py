@@ -58,7 +58,7 @@ def _people_as_columns(cells: pl.DataFrame, people: pd.DataFrame) -> pl.DataFram
     headless = cells.columns[0] == "column_1"
     labels, body = (list(cells.row(0)), cells[1:]) if headless else (cells.columns, cells)
 
-    def known(ids: list[str | None]) -> int:
+    def known(ids: list) -> int:
         table = pd.DataFrame({"family": "0", "id": pd.array(ids, "string")})
         return int(np.sum(best_match(people, table)[0] >= 0))
 

@@ -44,8 +44,9 @@ def record_dosages(record: Any, allele: int, n_people: int) -> np.ndarray:
         dosages = stated[:, allele - 1].astype(np.float32)
         known = dosages >= 0
         if alleles is not None:
-            haploid = known & (alleles[:, 0] >= 0) & (alleles[:, 1:] == -2).all(axis=1)
-            if not (dosages[haploid] > 1).any():
+            haploid = (alleles[:, 1:] == -2).all(axis=1)
+            # A lone "." is a haploid call only where others are; some programs write it for any missing call.
+            if (alleles[haploid, 0] >= 0).any() and not (dosages[haploid] > 1).any():
                 dosages[haploid] *= 2
         values = np.where(known, dosages, values)
     elif alleles is None and "GP" in fields:
