@@ -157,6 +157,21 @@ def test_spaces_inside_cells_do_not_divide_them(saved):
     assert (table.columns, table.row(0)) == (["sample id", "site"], ("a", "New York"))
 
 
+@pytest.mark.parametrize("name", ["*", "^a$", "^(a$"])
+def test_a_name_is_never_a_pattern(saved, name):
+    assert read_table(saved(f"id;{name}\na;1.234,5\nb;2,5\n")).rows() == [("a", "1234.5"), ("b", "2.5")]
+
+
+def test_damaged_parquet_metadata_does_not_crash(tmp_path, saved):
+    pd.DataFrame({"a": [1.5]}).to_parquet(tmp_path / "whole")
+    whole = (tmp_path / "whole").read_bytes()
+    for at in range(len(whole) // 2, len(whole), 23):
+        try:
+            assert read_table(saved(whole[:at] + b"\xff" + whole[at + 1 :])).width == 1
+        except InputError as error:
+            assert "Parquet" in str(error)
+
+
 def test_quotes_protect_separators_and_line_breaks(saved):
     table = read_table(saved('id,note,x\na,"one, ""two""",1\nb,"up\ndown",2\nc,5" tall,3\nd,O\'Neil,4\n'))
     assert table["note"].to_list() == ['one, "two"', "up down", '5" tall', "O'Neil"]

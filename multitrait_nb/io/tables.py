@@ -30,11 +30,18 @@ _all_ = ["numbers", "text_lines"]
 ROW_NAMES = "row_name"
 
 
+def _is_pattern(name: str) -> bool:
+    "Whether polars would take a column's name for a pattern that selects columns."
+    return name == "*" or (name.startswith("^") and name.endswith("$"))
+
+
 def _distinct_names(labels: list[str], has_header: bool) -> list[str]:
     names: dict[str, None] = {}
     taken, repeats = set(labels), Counter[str]()
     for k, label in enumerate(labels):
         name = base = label or (ROW_NAMES if has_header and k == 0 else f"column_{k + 1}")
+        if _is_pattern(name):
+            name = base = f"{name}_"
         while name in names or (name != label and name in taken):
             repeats[base] += 1
             name = f"{base}.{repeats[base]}"
@@ -63,7 +70,7 @@ def _parquet_blocks(path: FilePath, columns: list[str], rows: int) -> Iterator[B
             first = 1
             for batch in file.iter_batches(rows, columns=columns):
                 batch.validate(full=True)
-                cells = pl.DataFrame(batch)
+                cells = pl.DataFrame(batch.replace_schema_metadata(None))
                 lists = [name for name, kind in cells.schema.items() if isinstance(kind, pl.List)]
                 cells = cells.with_columns(
                     cells[name].cast(pl.List(pl.String)).list.join(",") for name in lists
@@ -73,7 +80,13 @@ def _parquet_blocks(path: FilePath, columns: list[str], rows: int) -> Iterator[B
                 )
                 yield Block(cells, first + np.arange(cells.height))
                 first += cells.height
-    except (pa.ArrowException, OSError, UnicodeError, pl.exceptions.PolarsError) as error:
+    except (
+        pa.ArrowException,
+        OSError,
+        UnicodeError,
+        pl.exceptions.PolarsError,
+        pl.exceptions.PanicException,
+    ) as error:
         raise InputError(f"{path} cannot be read as a Parquet table ({error})") from error
 
 
@@ -150,8 +163,8 @@ def open_table(path: FilePath, *, header: Header = True) -> Table:
         names = index + [name for name in schema.names if name not in index]
     except (pa.ArrowException, OSError, ValueError) as error:
         raise InputError(f"{path} is a truncated or damaged Parquet file ({error})") from error
-    if not names or len(set(names)) < len(names):
-        raise InputError(f"{path}: its columns need distinct names; they are {examples(names, 20)}")
+    if not names or len(set(names)) < len(names) or any(map(_is_pattern, names)):
+        raise InputError(f"{path}: its columns need plain, distinct names; they are {examples(names, 20)}")
     return Table(path, names, names, None)
 
 # %% ../../nbs/io/tables.ipynb #e7d92f9c
