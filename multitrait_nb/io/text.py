@@ -168,7 +168,7 @@ def _unpacked(path: FilePath, stack: ExitStack) -> Any:
     raise InputError(f"{path} is compressed more than three times over; unpack it first")
 
 # %% ../../nbs/io/text.ipynb #978a08bb
-_DAMAGE: tuple[type[Exception], ...] = (
+_DAMAGE: tuple[Any, ...] = (  # isal declares its error as an instance, not a class
     EOFError, OSError, ValueError, RuntimeError, OverflowError,
     zipfile.BadZipFile, zlib.error, isal_zlib.error, lzma.LZMAError, zstandard.ZstdError,
 )  # fmt: skip
