@@ -191,6 +191,36 @@ def test_resampling_is_reported_and_repeatable():
         assert mt.gene_test(gene, values, trios, max_draws=200, **options).n_draws[0] == draws
 
 
+def test_common_variants_are_resampled_only_where_they_matter():
+    trios = simulate_pedigree(trio=400)
+    rare, common = simulate_genes(trios, 1, 10, rng=0), simulate_genes(trios, 1, 3, maf=(0.3, 0.4), rng=1)
+    skewed = np.exp(0.4 * simulate_traits(trios, shift=0.3 * common[:, :1], rng=2))
+    null = GeneNull(skewed, trios)
+    asymptotic, drawn = (null.test(common, resample=how, max_draws=200) for how in ("auto", "always"))
+    assert null.kurtosis > 1 and asymptotic.p_bt[0] < 0.05
+    assert (asymptotic.n_draws[0], drawn.n_draws[0]) == (0, 200)
+
+    null = GeneNull(simulate_traits(trios, shift=rare.any(axis=1)[:, None], prevalence=0.03, rng=3), trios)
+    alone, together = (null.test(gene, max_draws=2000, rng=0) for gene in (rare, np.hstack([rare, common])))
+    assert alone.n_draws[0] > 0
+    assert_same(alone, together)
+
+
+def test_resampling_takes_dosages_twins_inbred_founders_and_x():
+    pedigree = simulate_pedigree(sib_mating=100)
+    pedigree["inbreeding"] = 0.1 * pedigree.id.str.endswith("_2")
+    pedigree["mz_twin"] = pedigree.id.isin(["F1_6", "F1_7"]).astype(int)
+    genes = 0.95 * simulate_genes(pedigree, 200, 3, maf=(0.1, 0.2), x=True, rng=0)
+    null = GeneNull(simulate_traits(pedigree, rng=1), pedigree)
+    asymptotic, drawn = (
+        null.test(genes, 3, x=True, resample=how, max_draws=4000, rng=2) for how in ("never", "always")
+    )
+    compared = (drawn.n_draws > 0) & (asymptotic.p_hek > 0.01)
+    assert compared.sum() >= 5 and np.median(
+        drawn.p_hek[compared] / asymptotic.p_hek[compared]
+    ) == pytest.approx(1, abs=0.2)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

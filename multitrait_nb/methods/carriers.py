@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import int64
 from numba.extending import intrinsic
 
 from ..core.compiled import kernel
@@ -90,11 +91,11 @@ def find_carriers(dosages: np.ndarray, ploidy: np.ndarray) -> Carriers:
 ONE = np.uint64(1)
 
 
-@intrinsic
-def _count_bits(typing_context: Any, word: Any) -> Any:
-    from numba import int64
-
+def _population_count(typing_context: Any, word: Any) -> Any:
     return int64(word), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
+
+
+_count_bits: Any = intrinsic(_population_count)
 
 
 @kernel(inline="always")

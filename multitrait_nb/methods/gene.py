@@ -53,10 +53,10 @@ def _positions(pedigree: Pedigree, people: np.ndarray) -> np.ndarray | None:
     return None
 
 
-def _heavy_tailed(scores: np.ndarray) -> bool:
-    "An excess kurtosis above 1, among the people who have the trait."
-    return bool(
-        ((scores != 0).sum(axis=0) * (scores**4).sum(axis=0) > 4 * (scores**2).sum(axis=0) ** 2).any()
+def _excess_kurtosis(scores: np.ndarray) -> float:
+    "The largest of the traits', each among the people who have it."
+    return float(
+        ((scores != 0).sum(axis=0) * (scores**4).sum(axis=0) / (scores**2).sum(axis=0) ** 2).max() - 3
     )
 
 # %% ../../nbs/methods/gene.ipynb #1fa32a5d
@@ -106,7 +106,7 @@ class GeneNull:
             positions=_positions(self.pedigree, self._people) if working == "unstructured" else None,
             published=published,
         )
-        self.heavy_tailed = bool(self.fit.binary.any()) or _heavy_tailed(self.fit.scores)
+        self.kurtosis = np.inf if self.fit.binary.any() else _excess_kurtosis(self.fit.scores)
 
     def _rows_of(self, table: Any, what: str, wanted: np.ndarray) -> np.ndarray:
         "The rows in another table of the traits' rows `wanted`."
@@ -149,7 +149,7 @@ class GeneNull:
             np.ascontiguousarray(per_copy),
             covariance,
             self.published,
-            self.heavy_tailed,
+            self.kurtosis,
             families,
         )
 
@@ -201,7 +201,7 @@ class GeneNull:
             )
         carriers, columns = self._carriers(genotypes, "genotypes", model.ploidy, male_coding)
         names, genes = gene_layout(sets, columns, weights)
-        genes = select_variants(carriers, genes, np.count_nonzero(model.ploidy), checked)[0]
+        genes = select_variants(carriers, genes, model.ploidy, checked)[0]
         return pd.DataFrame(
             evaluate_genes(model, carriers, genes, checked, np.random.default_rng(rng)), names
         )
@@ -220,7 +220,7 @@ class GeneNull:
         model = self.model(x, male_dose)
         carriers, columns = self._carriers(genotypes, "genotypes", model.ploidy, male_coding)
         genes = gene_layout(None, columns, weights)[1]
-        genes = select_variants(carriers, genes, np.count_nonzero(model.ploidy), GeneOptions(**options))[0]
+        genes = select_variants(carriers, genes, model.ploidy, GeneOptions(**options))[0]
         variants, traits = (
             pd.DataFrame(part).drop(columns="gene") for part in explain_genes(model, carriers, genes)
         )
@@ -262,8 +262,8 @@ def gene_test(
     male_coding : how `genotypes` writes men on X: "0/1", "0/2", or "auto" for 0/1 if no man has a 2.
     beta_weights : the Beta density that weights variants by frequency; `weights` gives one for each instead.
     max_maf, max_missing : leave out variants with a higher minor allele frequency, or share of missing calls.
-    resample : when to replace p-values below 0.05 by gene dropping: "auto" (for binary or heavy-tailed traits),
-        "always" or "never". At most `max_draws` draws are made, from `rng`.
+    resample : when to replace p-values below 0.05 by gene dropping: "auto" (for binary traits, and for
+        rare variants with heavy-tailed ones), "always" or "never". At most `max_draws` draws are made, from `rng`.
     markers : people × markers from across the autosomes, or X. Relationships are then estimated from these,
         the pedigree gives only sex and family, and all p-values are asymptotic.
     published : follow the paper exactly: no scaling, centring or resampling, and saddlepoint p-values.

@@ -90,7 +90,10 @@ class WorkingCorrelation:
         unit = residuals / np.sqrt((residuals**2).sum(axis=0) / self.observed.sum(axis=0))
         self.trait = _moment_correlation(unit, self.observed, self.structure == "exchangeable")
         if self.structure == "unstructured":
-            unit, observed = (np.hstack(self._by_family(part)).T for part in (unit, self.observed))
+            unit, observed = (
+                self._by_family(part).transpose(0, 2, 1).reshape(-1, self.positions.max() + 1)
+                for part in (unit, self.observed)
+            )
             self.family = _moment_correlation(unit, observed, False)
             self.inverses = _padded_inverses(np.kron(self.family, self.trait), self.patterns)
             return

@@ -162,7 +162,10 @@ def resample_gene(
         [*[np.linalg.norm(made) / np.linalg.norm(wanted)] * 2, made.sum() / max(wanted.sum(), 1e-300)]
     )
     matched = np.trace(made) * factors + (observed - np.trace(wanted) * factors) * stretch
-    haplotypes = Haplotypes(founders, table.indptr.astype(np.int64), table.indices.astype(np.int64), loadings)
+    by_variant = table.tocsc()
+    haplotypes = Haplotypes(
+        founders, by_variant.indptr.astype(np.int64), by_variant.indices.astype(np.int64), loadings
+    )
     return count_hits(
         families.slots, haplotypes, np.minimum(matched, observed) if few else matched, seed, max_draws
     )

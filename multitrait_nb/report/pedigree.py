@@ -28,7 +28,10 @@ def _layout(parents: dict[str, list[str]]) -> dict[str, tuple[float, int]]:
         born = [person for person in row if parents[person]]
         born.sort(key=lambda person: np.mean([across.get(parent, 0) for parent in parents[person]]))
         rank = {person: place - (len(born) - 1) / 2 for place, person in enumerate(born)}
-        row.sort(key=lambda person: rank.get(person, 1.01 * rank.get(partners.get(person, person), 0)))
+        rank |= {
+            person: 1.01 * rank.get(partners.get(person, person), 0) for person in row if person not in rank
+        }
+        row.sort(key=rank.__getitem__)
         across |= {person: (place + 0.5) / len(row) for place, person in enumerate(row)}
     return {person: (across[person], level[person]) for person in parents}
 

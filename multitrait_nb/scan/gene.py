@@ -54,7 +54,8 @@ def _testable_on_x(
 
 def _test(run: Run, work: Work, genes: pl.DataFrame) -> pl.DataFrame:
     model = next(iter(work.models.values()))
-    resampling = model.families is not None and work.options.resamples(model.heavy_tailed)
+    wanted = {"never": False, "always": True, "auto": model.kurtosis > 1}[work.options.resample]
+    resampling = wanted and model.families is not None
     tasks = gene_blocks(genes, len(work.people), 50 if resampling else 500)
     table = pl.concat(chunk.read("results") for chunk in run.map("testing genes", score_block, tasks, work))
     if not len(table):
@@ -73,13 +74,13 @@ def _account_for_resampling(table: pl.DataFrame, model: ScoreModel, resampling: 
         ledger.count("genes resampled", len(resampled))
         ledger.count("resampling draws", int(table["n_draws"].sum()))
         ledger.note(
-            f"{len(resampled):,} genes had an asymptotic p below 0.05 and were resampled; n_draws says how often"
+            f"{len(resampled):,} genes were resampled, as a small asymptotic p was in doubt; n_draws says how often"
         )
         if len(bounds := table.filter("at_floor")["gene"]):
             ledger.note(
                 f"No draw was as extreme as {examples(bounds)}: their p-values are upper bounds (at_floor)"
             )
-    elif model.heavy_tailed:
+    elif model.kurtosis > 1:
         ledger.warn(
             "A trait is binary or heavy-tailed and nothing is resampled: small p-values of rare variants may be far too small"
         )

@@ -194,8 +194,8 @@ BLOCK_GENOTYPES = 40_000_000
 class GeneBlock(NamedTuple):
     labels: pl.DataFrame  # gene, chrom, start, end
     x: bool
-    index: np.ndarray  # the variants to read
-    genes: Genes  # numbered within `index`
+    variants: np.ndarray  # the numbers of those to read
+    genes: Genes  # numbered within `variants`
 
 
 def gene_blocks(genes: pl.DataFrame, n_people: int, most_genes: int) -> list[GeneBlock]:

@@ -56,11 +56,11 @@ class Work:
 def score_block(work: Work, block: GeneBlock, chunk: Chunk) -> None:
     "Store the `results` of a block of genes."
     model, ledger = work.models[block.x], chunk.ledger
-    carriers = work.carriers(block.index, block.x, ledger)
-    genes, left_out = select_variants(carriers, block.genes, np.count_nonzero(model.ploidy), work.options)
+    carriers = work.carriers(block.variants, block.x, ledger)
+    genes, left_out = select_variants(carriers, block.genes, model.ploidy, work.options)
     for reason, variants in left_out.items():
         if len(variants):
-            ledger.drop("genotypes", work.genotypes[block.x].variants(block.index[variants])["id"], reason)
+            ledger.drop("genotypes", work.genotypes[block.x].variants(block.variants[variants])["id"], reason)
     columns = evaluate_genes(model, carriers, genes, work.options, chunk.rng)
     table, usable = block.labels.hstack(pl.DataFrame(columns, nan_to_null=True)), columns["n_variants"] > 0
     ledger.drop(work.sets_name, table["gene"].filter(~usable), "gene has no usable variants")
@@ -69,17 +69,17 @@ def score_block(work: Work, block: GeneBlock, chunk: Chunk) -> None:
 
 def explain_block(work: Work, block: GeneBlock, chunk: Chunk) -> None:
     "Store the `variants` and `traits` behind a block of genes."
-    model, carriers = work.models[block.x], work.carriers(block.index, block.x)
-    genes = select_variants(carriers, block.genes, np.count_nonzero(model.ploidy), work.options)[0]
+    model, carriers = work.models[block.x], work.carriers(block.variants, block.x)
+    genes = select_variants(carriers, block.genes, model.ploidy, work.options)[0]
     variants, traits = explain_genes(model, carriers, genes)
     numbers = variants.pop("variant")
     sites = (
         work.genotypes[block.x]
-        .variants(block.index[numbers])
+        .variants(block.variants[numbers])
         .select(
             "id",
             "pos",
-            index=block.index[numbers],
+            index=block.variants[numbers],
             minor_allele=pl.when(pl.Series(carriers.flipped[numbers]))
             .then("other_allele")
             .otherwise("effect_allele"),
