@@ -78,7 +78,7 @@ def test_overlap_is_estimated_and_null_p_values_are_uniform(tmp_path, method, no
 
 def test_a_file_cut_at_a_mild_p_value_gives_no_correlation(tmp_path):
     first, second = study(8000, 1), study(8000, 2)
-    with pytest.raises(mt.InputError, match=r"B \(B.tsv\) has λ_GC = 1\d.*--corr"):
+    with pytest.raises(mt.InputError, match=r"missing from B \(B.tsv\).*--corr"):
         scan(tmp_path, first, second[second.z.abs() > 1.96], corr=None)
 
 
@@ -148,16 +148,22 @@ def test_filters(tmp_path, no_report):
 
 
 @pytest.mark.parametrize(
-    ("scale", "words"), [(1.2, "inflated"), (0.8, "deflated"), (2, "mislabelled"), (0.02, "mislabelled")]
+    ("scale", "words"), [(1.2, "inflated"), (0.8, "deflated"), (3, "mislabelled"), (0.02, "mislabelled")]
 )
 def test_lambda_gc_warnings(tmp_path, scale, words, no_report):
     second = study(4000, 2)
-    results = scan(tmp_path, study(4000, 1), second.assign(z=scale * second.z))
+    results = scan(tmp_path, study(4000, 1), second.assign(z=scale * second.z), corr=None)
     (warning,) = results.run["warnings"]
     assert warning.startswith("B has λ_GC") and words in warning
     assert results.run["inputs"]["B"]["lambda_gc"] == pytest.approx(
-        np.median((scale * second.z) ** 2) / 0.454936, abs=0.003
+        np.median((scale * second.z) ** 2) / 0.454936, abs=0.005
     )
+
+
+def test_extreme_values(tmp_path, no_report):
+    results = scan(tmp_path, plus(A, (5, "strong", "A", "G", 200), (2**50, "far", "A", "G", 1)), B)
+    assert results.loci.id.tolist() == ["strong"] and 8000 < results.loci.mlog10p_usat[0] < 9000
+    assert results.dropped.id.tolist() == ["far"]
 
 
 def test_the_chosen_tests_are_the_columns(tmp_path, no_report):

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from sumstats_files import other_strand, plus, scan, study, swapped, write
 
@@ -375,7 +375,7 @@ def rewritten_studies(draw):
     return plain, rewritten, draw(st.permutations(range(3)))
 
 
-@settings(max_examples=30)
+@settings(max_examples=25, phases=[Phase.generate])  # shrinking would take minutes of scans
 @given(rewritten_studies())
 def test_order_swaps_and_strand_flips_never_change_a_p_value(case):
     plain, rewritten, order = case

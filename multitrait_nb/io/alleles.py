@@ -50,8 +50,8 @@ def _describe_pairs(pairs: pl.DataFrame) -> np.ndarray:
     effect, other = pl.col("effect_allele"), pl.col("other_allele")
     longer = (_length(effect) - _length(other)).sign().fill_null(0)
     stranded = _is_sequence(effect) & _is_sequence(other).fill_null(True)
-    kind = pl.when(effect.is_null()).then(NO_ALLELES).when(other.is_null()).then(EFFECT_ONLY)
-    kind = kind.when(stranded).then(SEQUENCES).when(longer != 0).then(LENGTH_CODES).otherwise(OTHER_CODES)
+    lacking = pl.when(effect.is_null()).then(NO_ALLELES).when(other.is_null()).then(EFFECT_ONLY)
+    kind = lacking.when(stranded).then(SEQUENCES).when(longer != 0).then(LENGTH_CODES).otherwise(OTHER_CODES)
     records = np.zeros(pairs.height, RECORD)
     records["kind"], records["longer"] = pairs.select(kind=kind, longer=longer).to_numpy().T
     for field, allele in ("effect", effect), ("other", other):
@@ -114,9 +114,13 @@ def affinity(row: Any, lead: Any, assume_aligned: bool) -> tuple[int, int, int]:
     contradicted = (direct if sign > 0 else swapped) > FREQUENCY_GAP
     reversed_indel = row.kind == SEQUENCES and row.longer != 0 and sign < 0
     if reversed_indel:
-        supported = same_name or (direct - swapped > FREQUENCY_GAP / 2 and not other_rsid)
+        supported = same_name or (
+            direct - swapped > min(2 * swapped + 1e-4, FREQUENCY_GAP / 2) and not other_rsid
+        )
         if contradicted or not supported:
             sign = 0
+    elif row.longer != 0 and other_rsid and contradicted:
+        sign = 0  # the insertion and the deletion, one of them written the other way round
     if sign == 0 or (how == INFERRED and not same_name and (other_rsid or contradicted)):
         return 0, 0, how
     exact = not reversed_indel and how != INFERRED
@@ -134,6 +138,9 @@ def repeat_sign(row: Any, first: Any) -> int:
         same = same_name
     elif row.longer == 0:
         same = True
+    elif sign > 0:
+        same = same_name or same_z
     else:
-        same = (same_name or same_z) if sign > 0 else (same_name and same_z)
+        mirrored = abs(1 - row.frequency - first.frequency) < 1e-4 < abs(row.frequency - first.frequency)
+        same = same_name and (same_z or (mirrored and row.name != 0))
     return sign if same else 0

@@ -60,7 +60,7 @@ def _base_numbers(hashes: np.ndarray, bases: np.ndarray) -> np.ndarray:
 
 
 def _snp_codes(rows: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    "A code of each row's ordered alleles (for a SNP, 4 x effect + other), and the kind of SNP that it is."
+    "A code of each row's ordered alleles (for a SNP 4 x effect + other, or else negative), and the kind of SNP that it is."
     bases = pl.Series(list("ACGT")).hash().to_numpy()
     hashes = [rows[name].hash().to_numpy() for name in ("effect_allele", "other_allele")]
     effect, other = (_base_numbers(each, bases) for each in hashes)
@@ -90,7 +90,8 @@ def _match_plain(
         first, stop, plain = order[start], start, True
         while stop < len(order) and key[order[stop]] == key[first]:
             row = order[stop]
-            if last_site[file[row]] == start or (key[row] & PLACED == 0 and name[row] != name[first]):
+            name_matters = key[row] & PLACED == 0 or pair[row] < 0
+            if last_site[file[row]] == start or (name_matters and name[row] != name[first]):
                 plain = False
             last_site[file[row]], lead[row] = start, first
             if pair[row] != pair[first]:

@@ -102,10 +102,13 @@ def _test_region(testing: _Testing, region: Chunk, chunk: Chunk) -> None:
                 for name, values in testing.tests[floor].test(z[floors == floor]).items():
                     columns[name][floors == floor] = values
             columns["min_eigenvalue"] = np.maximum(floors, DEFAULT_FLOOR)
-            chunk.ledger.count("variants tested with a higher eigenvalue floor", np.count_nonzero(floors))
+            chunk.ledger.count(
+                "variants tested with a higher eigenvalue floor", int(np.count_nonzero(floors))
+            )
     scores = {f"z_{trait}": column for trait, column in zip(testing.traits, np.ascontiguousarray(z.T))}
     results = pl.DataFrame({"n_traits": columns.pop("n_traits"), **scores, **columns}, nan_to_null=True)
     chunk.ledger.count("variants tested", len(z))
+    chunk.ledger.count("variants with every trait", int((results["n_traits"] == z.shape[1]).sum()))
     chunk.write("results", region.read("variants").hstack(results))
 
 # %% ../../nbs/scan/meta.ipynb #5a1b8677
@@ -252,6 +255,7 @@ def scan_meta(
     if traits are also nearly collinear, `min_eigenvalue` is the floor that each variant was tested with.
     """
     files, names, tests = _checked_paths(files), as_names(names), _checked_tests(tests)
+    exclude = exclude if exclude is None or isinstance(exclude, str) else list(exclude)
     options = dict(locals())
     traits, regions = trait_names(files, names), parse_regions(exclude)
     check_choice("--z-from", z_from, ["auto", "effect", "p"])

@@ -81,7 +81,8 @@ def other_builds(found: Sequence[pl.DataFrame]) -> dict[int, str]:
         else:
             groups.append(([number], found[number]))
     groups.sort(key=lambda group: (-len(group[0]), min(group[0])))
-    others, reference = {}, found[0].clear()
+    others: dict[int, str] = {}
+    reference = found[0].clear()
     for members, known in groups:
         differing = known.join(reference, on="id_code").filter(moved).sort("id")
         if differing.height:
@@ -167,8 +168,9 @@ def _place(placing: _Placing, region: Slices, chunk: Chunk) -> None:
     rows, place = rows.filter(~unclear), place.filter(~unclear)
     found = places(place.fill_null(len(placing.labels) << CHROM_SHIFT).to_numpy(), placing.labels)
     if "chrom" in rows.columns and place.has_nulls():
-        own = rows.select(pl.col("chrom").max().over("id_code")).to_series()
-        found = found.with_columns(pl.col("chrom").fill_null(own))
+        unlisted = place.is_null().arg_true()
+        own = rows["chrom", "id_code"][unlisted].select(pl.col("chrom").max().over("id_code")).to_series()
+        found = found.with_columns(found["chrom"].scatter(unlisted, own))
     if rows.height:
         keys, labels = place_keys(found.with_columns(rows["id_code"]))
         chunk.values["run"] = write_run(rows.drop("chrom", strict=False), keys, labels, chunk.path("run"))

@@ -26,7 +26,6 @@ from .meta_reading import Study
 from .runner import Chunk, Run
 
 # %% ../../nbs/scan/meta_null.ipynb #a523e152
-_SELECTED_LAMBDA = 5.0  # the most polygenic traits in the largest studies stay below this
 _MAX_SUMS = 32  # each holds a few matrices of traits by traits
 
 
@@ -40,17 +39,13 @@ def estimated_correlation(
     "The correlation of z over the null variants of all regions."
     paths = [region.path("z.npy") for region in regions]
     tasks = [paths[block] for block in blocks(len(paths), -(-len(paths) // _MAX_SUMS))]
-    sums = sum(
-        np.load(chunk.path("sums.npy"))
-        for chunk in run.map("Estimating the correlation", _sum_regions, tasks, method)
-    )
+    chunks = run.map("Estimating the correlation", _sum_regions, tasks, method)
+    sums = np.asarray(sum(np.load(chunk.path("sums.npy")) for chunk in chunks))
     corr = correlation_from_sums(sums, [study.name for study in studies], method=method)
-    if selected := [
-        f"{study} has λ_GC = {study.lambda_gc:.3g}" for study in studies if study.lambda_gc > _SELECTED_LAMBDA
-    ]:
+    if selected := [study for study in studies if study.selected]:
         raise InputError(
-            f"too few null variants to estimate the traits' correlation: {examples(selected)}, as if only significant "
-            "variants were kept. Give genome-wide results, or the correlation with --corr; if a column is mislabelled, see --column"
+            f"too few null variants to estimate the traits' correlation: small z-scores are missing from {examples(selected)}, "
+            "as if only significant variants were kept. Give genome-wide results, or the correlation with --corr; if a column is mislabelled, see --column"
         )
     for first, second in np.argwhere(np.triu(np.abs(corr) > 1 - 1e-6, 1))[:1]:
         raise InputError(f"{studies[first]} and {studies[second]} hold the same results; give each file once")
@@ -82,7 +77,7 @@ def floored_correlation(corr: pd.DataFrame, floor: float, ledger: Ledger) -> pd.
     if smallest < floor - 1e-8:
         ledger.warn(
             f"{examples(collinear_traits(corr, floor), 10)} are nearly collinear: the correlation's smallest eigenvalue, "
-            f"{smallest:.2g}, was raised to {floor:g} (--min-eigenvalue). Look twice at loci marked uneven_n"
+            f"{smallest:.2g}, was raised to {floor:g} (--min-eigenvalue), lest a few people missing from one of them look like an effect"
         )
     return floor_eigenvalues(corr, floor)
 

@@ -16,7 +16,7 @@ import polars as pl
 
 from ..core.errors import InputError
 from ..core.ledger import Ledger
-from ..io.spill import SortedRun, id_codes, id_keys, place_keys, write_run
+from ..io.spill import POSITION_MASK, SortedRun, id_codes, id_keys, place_keys, write_run
 from ..io.sumstats import stream_sumstats
 from ..io.variant_rows import variant_names
 from .runner import Chunk, Run
@@ -45,7 +45,7 @@ def _minor_frequency() -> pl.Expr:
 
 def filter_rows(rows: pl.DataFrame, reading: Reading, source: str, ledger: Ledger) -> pl.DataFrame:
     "The rows that pass the filters."
-    rules = {}
+    rules = {"position beyond any genome": pl.col("pos") > POSITION_MASK}
     if reading.min_maf:
         rules["minor allele frequency below --min-maf"] = _minor_frequency() < reading.min_maf
     if reading.min_info:
@@ -86,18 +86,17 @@ class Profile:
         z, codes = rows["z"].to_numpy(), rows["id_code"].to_numpy()
         bins = (np.minimum(np.abs(z), _LARGEST_Z) * _BINS_PER_Z).astype(np.intp)
         self.sizes_of_z += np.bincount(bins, minlength=len(self.sizes_of_z))
-        hashes = (z.view(np.int64) ^ codes ^ keys.astype(np.int32)) * (
-            rows["effect_allele"].hash().to_numpy().view(np.int64) | 1
-        )
+        alleles = rows["effect_allele"].hash().to_numpy().view(np.int64)
+        hashes = (z.view(np.int64) ^ codes ^ (keys & POSITION_MASK)) * (alleles | 1)
         self.fingerprint = (self.fingerprint + int((hashes ^ (hashes >> 29)).sum())) % 2**64
         self._add_sample_sizes(rows["n"])
-        for_rsids = self._smallest(self.probes, codes)
-        self.probes = np.r_[for_rsids, -self._smallest(-self.probes, -codes)]
+        rsids, other_ids = self._smallest(self.probes, codes), -self._smallest(-self.probes, -codes)
+        self.probes = np.r_[rsids, other_ids]
 
     @staticmethod
     def _smallest(known: np.ndarray, codes: np.ndarray) -> np.ndarray:
         known, codes = known[known > 0], codes[codes > 0]
-        if len(codes) > 100 * _PROBES:
+        if len(codes) > 100 * _PROBES:  # a cut-off from the first few spares sorting them all
             codes = codes[codes <= np.sort(codes[: 100 * _PROBES])[2 * _PROBES]]
         return np.union1d(known, codes)[:_PROBES]
 
@@ -111,12 +110,18 @@ class Profile:
         self.rounds_n |= table.height > _MAX_DISTINCT_N
         self.sample_sizes = table.group_by(pl.col("n").round_sig_figs(4)).sum() if self.rounds_n else table
 
+    def _is_hollow(self) -> bool:
+        below = np.cumsum(self.sizes_of_z)
+        tenth, half = np.searchsorted(below, [0.1 * below[-1], 0.5 * below[-1]])
+        return bool(tenth > 0.5 * half)
+
     def values(self) -> dict[str, Any]:
         kept, sizes = int(self.sizes_of_z.sum()), self.sample_sizes.sort("n")
         middles = (np.arange(len(self.sizes_of_z)) + 0.5) / _BINS_PER_Z
         return {
             "rows": kept,
             "lambda_gc": (_median(middles, self.sizes_of_z) / _MEDIAN_Z) ** 2 if kept else None,
+            "selected": bool(kept) and self._is_hollow(),
             "median_n": _median(sizes["n"].to_numpy(), sizes["count"].to_numpy()) if sizes.height else None,
             "n_varies": sizes.height > 1,
             "fingerprint": self.fingerprint,
@@ -124,7 +129,7 @@ class Profile:
         }
 
 # %% ../../nbs/scan/meta_reading.ipynb #32a5f586
-RUN_ROWS = 1_000_000
+RUN_ROWS = 500_000
 
 
 def _gathered(batches: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
@@ -198,6 +203,7 @@ class Study:
     loose: list[SortedRun]
     rows: int
     lambda_gc: float
+    selected: bool  # small |z| are missing
     median_n: float | None
     n_varies: bool
     fingerprint: int
@@ -236,7 +242,7 @@ def read_studies(run: Run, paths: Sequence[Path], names: Sequence[str], reading:
     studies: list[Study] = []
     seen: dict[int, Path] = {}
     for name, path, chunk in zip(names, paths, run.map("Reading", _read_file, tasks, reading)):
-        runs = {
+        runs: dict[str, Any] = {
             kind: [SortedRun.at(chunk.folder, each) for each in chunk.values[kind]]
             for kind in ("placed", "loose")
         }
