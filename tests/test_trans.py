@@ -210,6 +210,14 @@ def test_z_matrices_without_positions(z, scan, tmp_path):
         assert np.allclose(result.table.mlog10_l, expected, atol=1e-4)
 
 
+def test_chromosome_23_of_another_species(cross, z, scan):
+    long = long_table(cross, z[0]).replace({"SNPChr": {"8": "23"}, "GeneChr": {"8": "23"}})
+    human, other = (scan(z=long, corr=z[1], n=99, autosomes=count).table for count in (22, 29))
+    assert (human.chrom.iloc[-1], other.chrom.iloc[-1]) == ("X", "23") and human.n_traits.equals(
+        other.n_traits
+    )
+
+
 def test_correlation_from_z_alone(cross, z, scan):
     result = scan(z=long_table(cross, z[0]), n=99)
     assert result.loci.id[0] == cross.targets.id[0] and any(
@@ -354,6 +362,6 @@ def test_yeast_hotspots(shared, tmp_path, draws):
     assert table.p_adelle.min() <= 1e-9
 
 
-def test_analysis_notebook(run_analysis, files):
+def test_analysis_notebook(run_analysis):
     simulated = run_analysis("trans", people=60, genes=100, markers=50, null_draws=1000)
     assert len(mt.load_results(simulated / "scan").table) == 50

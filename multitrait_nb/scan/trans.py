@@ -59,6 +59,7 @@ _NUMBERS = {
     "fdr": (Real, lambda fdr: 0 < fdr < 1, "between 0 and 1"),
     "n": (Real, lambda n: 3 <= n < np.inf, "a sample size of at least 3"),
     "cis_kb": (Real, lambda kb: 0 <= kb < 1e9, "a distance from 0"),
+    "autosomes": (Integral, lambda count: count >= 1, "a whole number from 1"),
     "expr_pcs": (Integral, lambda pcs: pcs >= 0, "a whole number from 0"),
 }
 

@@ -91,7 +91,7 @@ class StoredSource:
 
 # %% ../../nbs/scan/trans_z.ipynb #ae272c29
 def _usable_variants(
-    variants: pl.DataFrame, source: str, options: Mapping[str, Any], ledger: Ledger
+    variants: pl.DataFrame, source: str, codes: Mapping[str, str], options: Mapping[str, Any], ledger: Ledger
 ) -> pl.DataFrame:
     unplaced = variants["chrom"].is_null() | (variants["pos"].is_null() & (options["cis_kb"] is not None))
     if not options["keep_cis"]:
@@ -102,7 +102,7 @@ def _usable_variants(
             )
         ledger.drop(source, variants["id"].filter(unplaced), "variant has no position")
         variants = variants.filter(~unplaced)
-    if regions := parse_regions(options["exclude"]):
+    if regions := parse_regions(options["exclude"], codes):
         inside = in_regions(variants, regions)
         ledger.drop(source, variants["id"].filter(inside), "in an excluded region")
         variants = variants.filter(~inside)
@@ -172,16 +172,17 @@ def study_of_z(run: Run, options: Mapping[str, Any]) -> Study:
         "z" if isinstance(z, pd.DataFrame) else z.name,
         _gene_hints(options["corr"], options["gene_positions"]),
     )
-    (chunk,) = run.map("reading z-scores", _store, [z], {"known_genes": known, "n_genes": n_genes})
+    codes = HUMAN_CODES if options["autosomes"] == 22 else {}
+    (chunk,) = run.map(
+        "reading z-scores", _store, [z], {"known_genes": known, "n_genes": n_genes, "codes": codes}
+    )
     listing = chunk.read("genes")
     own = None
     if "gene_chrom" in listing and listing["gene_chrom"].is_not_null().any():
         own = listing.select(chrom="gene_chrom", start="gene_pos", end="gene_pos", name_gene="gene")
     genes = GeneList(listing["gene"].to_list(), name, run.ledger)
-    variants = _usable_variants(chunk.read("variants"), name, options, run.ledger)
-    genes.place(
-        listing["listed"].to_list(), own, variants["chrom"].drop_nulls().unique(), HUMAN_CODES, options
-    )
+    variants = _usable_variants(chunk.read("variants"), name, codes, options, run.ledger)
+    genes.place(listing["listed"].to_list(), own, variants["chrom"].drop_nulls().unique(), codes, options)
     scores = ZScores(chunk.path("z"), variants, listing, **chunk.values)
     columns = np.flatnonzero(genes.kept)
     names, independent = list(genes.names[columns]), GeneCorrelation.identity(len(columns))
