@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from .core.errors import InputError
     from .io.sumstats import read_sumstats
     from .methods.adelle import Adelle
-    from .methods.gene import gene_test
+    from .methods.gene import GeneNull, gene_test
     from .methods.kinship import kinship
     from .methods.metausat import metausat
     from .methods.power import power
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Adelle",
+    "GeneNull",
     "InputError",
     "Results",
     "chi2_mixture_logsf",
@@ -44,6 +45,7 @@ __all__ = [
 
 _MODULES = {
     "Adelle": "methods.adelle",
+    "GeneNull": "methods.gene",
     "InputError": "core.errors",
     "Results": "report.results",
     "chi2_mixture_logsf": "nulls.mixture",

@@ -71,3 +71,13 @@ def page():
         yield page
         browser.close()
     assert problems == []
+
+
+@pytest.fixture(scope="session")
+def small_inputs(tmp_path_factory):
+    """The folder in which the commands of `small_inputs.COMMANDS` run."""
+    from small_inputs import write_small_inputs
+
+    folder = tmp_path_factory.mktemp("inputs")
+    write_small_inputs(folder)
+    return folder
