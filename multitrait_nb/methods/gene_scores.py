@@ -13,7 +13,8 @@ import numpy as np
 from ..core.compiled import kernel
 from ..core.pvalues import log_p_from_z
 from .carriers import Carriers
-from ..nulls.mixture import chi2_mixture_logsf, mixture_logsf
+from ..nulls.approximations import saddlepoint_logsf
+from ..nulls.mixture import mixture_logsf
 
 # %% ../../nbs/methods/gene_scores.ipynb #17b8c9e3
 class Genes(NamedTuple):
@@ -115,14 +116,21 @@ def _score_genes(
 
 @kernel
 def _mixture_tails(
-    statistics: np.ndarray, starts: np.ndarray, eigenvalues: np.ndarray, factors: np.ndarray
+    statistics: np.ndarray,
+    starts: np.ndarray,
+    eigenvalues: np.ndarray,
+    factors: np.ndarray,
+    saddlepoint: bool,
 ) -> np.ndarray:
     "Each gene's log p under the mixture whose weights are its eigenvalues times each factor."
     log_p = np.full(len(statistics), np.nan)
     for gene in range(len(statistics)):
-        if starts[gene + 1] > starts[gene]:
+        if starts[gene + 1] > starts[gene] and factors[-1] > 0:
             weights = np.outer(eigenvalues[starts[gene] : starts[gene + 1]], factors).ravel()
-            log_p[gene] = mixture_logsf(statistics[gene], weights)
+            if saddlepoint:
+                log_p[gene] = saddlepoint_logsf(statistics[gene], weights)
+            else:
+                log_p[gene] = mixture_logsf(statistics[gene], weights)
     return log_p
 
 # %% ../../nbs/methods/gene_scores.ipynb #9f7a2013
@@ -155,13 +163,9 @@ class GeneScores:
         self, statistics: np.ndarray, factors: np.ndarray, saddlepoint: bool = False
     ) -> np.ndarray:
         "The tail of one kernel statistic for each gene."
-        starts, log_p = self.genes.starts, np.full(len(statistics), np.nan)
-        if not saddlepoint:
-            return _mixture_tails(np.ascontiguousarray(statistics), starts, self.eigenvalues, factors)
-        for gene in np.flatnonzero(np.diff(starts) * np.isfinite(factors).all()):
-            weights = np.outer(self.eigenvalues[starts[gene] : starts[gene + 1]], factors).ravel()
-            log_p[gene] = chi2_mixture_logsf(statistics[gene], weights, method="saddlepoint")
-        return log_p
+        return _mixture_tails(
+            np.ascontiguousarray(statistics), self.genes.starts, self.eigenvalues, factors, saddlepoint
+        )
 
     def log_p(self, saddlepoint: bool = False) -> np.ndarray:
         "Genes × (HoK, HeK, BT); NaN for a gene without variants."

@@ -156,7 +156,9 @@ def resample_gene(
     together = (table.T @ (table * founders[:, None])).toarray() / n_slots - np.outer(drawn, drawn)
     wanted, made = correlation * np.outer(spread, spread), together * np.outer(loadings, loadings)
 
-    observed = np.minimum(_statistics(scores), _statistics(weights[:, None] * (calls.T @ families.per_copy)))
+    observed = _statistics(scores)
+    if few or not (copies.data % 1 > 0).any():
+        observed = np.minimum(observed, _statistics(weights[:, None] * (calls.T @ families.per_copy)))
     factors = np.array([covariance.sum(), np.trace(covariance), 0])
     stretch = np.array(
         [*[np.linalg.norm(made) / np.linalg.norm(wanted)] * 2, made.sum() / max(wanted.sum(), 1e-300)]
