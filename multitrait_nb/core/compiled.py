@@ -59,6 +59,13 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _free_blas() -> None:
+    "From version 3.8, threadpoolctl obeys only the thread that called it first. `_blas_lock` does that job."
+    for library in _blas().lib_controllers:
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread(force=True)
+
+
 _blas_lock = threading.Lock()
 _blas_users: list[Any] = []
 
@@ -68,6 +75,7 @@ def serial_blas() -> Iterator[None]:
     "Hold BLAS to one thread until the last caller, on any thread, has left."
     with _blas_lock:
         _blas_users.append(_blas_users[0] if _blas_users else _blas().limit(limits=1, user_api="blas"))
+        _free_blas()
     try:
         yield
     finally:
@@ -75,6 +83,7 @@ def serial_blas() -> Iterator[None]:
             limiter = _blas_users.pop()
             if not _blas_users:
                 limiter.restore_original_limits()
+                _free_blas()
 
 # %% ../../nbs/core/compiled.ipynb #0392dfef
 def thread_map(function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
