@@ -31,6 +31,9 @@ class CohortTests:
 
     def __init__(self, corr: np.ndarray, maf: float, *, single_trait: bool, rng: Any) -> None:
         self.eigenvalues, self.maf = np.linalg.eigvalsh(corr), maf
+        if np.ptp(self.eigenvalues) < 1e-3:
+            # A table for equal eigenvalues takes T_S to be T_M, which in a finite sample it is not.
+            self.eigenvalues = 1 + np.linspace(-1e-3, 1e-3, len(corr))
         self.single_trait = Battery(["minp", "tates"], corr, rng=rng) if single_trait else None
 
     def log_p(self, cohorts: CohortSums) -> dict[str, np.ndarray]:
