@@ -298,6 +298,6 @@ def test_refusals(scan, change, message):
 
 
 def test_the_analysis_notebook(run_analysis):
-    folder = run_analysis("gene", n_families=150, n_genes=12)
+    folder = run_analysis("gene", n_families=150, n_genes=12, max_draws=5000)
     results = mt.load_results(folder / "scan")
     assert len(results.table) == 12 and results.loci.gene[0] in ("GENE3", "GENE8", "GENE12")
