@@ -181,5 +181,5 @@ def test_level_with_scattered_gaps(traits, count):
     corr = LIPIDS if traits == 4 else autoregressive(traits, 0.6)
     found = Comparisons(["minp", "shom", "shet", "aspu"], corr, rng=0).test(null_scores(corr, count, 0.03))
     for name, slack in {"minp": 0.02, "shom": 0, "shet": 0.1, "aspu": 0.1}.items():
-        print(traits, name, [round(np.mean(found[f"p_{name}"] <= a) / a, 3) for a in (0.5, 0.05, 0.001)])
+        print(traits, name, [f"{np.mean(found[f'p_{name}'] <= a) / a:.3f}" for a in (0.5, 0.05, 0.001)])
         assert_level(found[f"p_{name}"], [0.5, 0.05, 0.001], slack=slack)
