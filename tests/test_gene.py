@@ -206,6 +206,16 @@ def test_common_variants_are_resampled_only_where_they_matter():
     assert_same(alone, together)
 
 
+def test_very_rare_variants_on_x_are_resampled_when_men_count_twice():
+    trios = simulate_pedigree(trio=400)
+    null, genes = (
+        GeneNull(simulate_traits(trios, rng=0), trios),
+        simulate_genes(trios, 400, 10, x=True, rng=1),
+    )
+    once, twice = (null.test(genes, 10, x=True, male_dose=dose, max_draws=200, rng=2) for dose in (1, 2))
+    assert not once.n_draws.any() and 0 < (twice.n_draws > 0).mean() < 0.05
+
+
 def test_resampling_takes_dosages_twins_inbred_founders_and_x():
     pedigree = simulate_pedigree(sib_mating=100)
     pedigree["inbreeding"] = 0.1 * pedigree.id.str.endswith("_2")

@@ -263,7 +263,7 @@ def gene_test(
     beta_weights : the Beta density that weights variants by frequency; `weights` gives one for each instead.
     max_maf, max_missing : leave out variants with a higher minor allele frequency, or share of missing calls.
     resample : when to replace p-values below 0.05 by gene dropping: "auto" (for binary traits, and for
-        rare variants with heavy-tailed ones), "always" or "never". At most `max_draws` draws are made, from `rng`.
+        rare variants with heavy-tailed traits or on X), "always" or "never". At most `max_draws` draws are made, from `rng`.
     markers : people × markers from across the autosomes, or X. Relationships are then estimated from these,
         the pedigree gives only sex and family, and all p-values are asymptotic.
     published : follow the paper exactly: no scaling, centring or resampling, and saddlepoint p-values.

@@ -90,17 +90,31 @@ def select_variants(
     return genes.where(keep), left_out
 
 # %% ../../nbs/methods/gene_blocks.ipynb #0908a7e4
+RESAMPLE_BELOW = 0.05
+
+
 def _variances(carriers: Carriers, genes: Genes) -> np.ndarray:
     frequency = carriers.frequency[genes.variants]
     return genes.weights**2 * frequency * (1 - frequency)
 
 
-def in_doubt(model: ScoreModel, carriers: Carriers, genes: Genes) -> np.ndarray:
-    "For each gene, whether its scores may be far from normal."
+def _dose_kurtosis(model: ScoreModel) -> float:
+    "On X, the largest excess kurtosis of what a random copy adds to a score."
+    if not (model.ploidy == 1).any():
+        return 0.0
+    second, fourth = (np.average(model.per_copy**power, axis=0, weights=model.ploidy) for power in (2, 4))
+    return float((fourth / np.maximum(second**2, 1e-300)).max() - 3)
+
+
+def in_doubt(model: ScoreModel, carriers: Carriers, genes: Genes, smallest_p: np.ndarray) -> np.ndarray:
+    "For each gene, whether its asymptotic p-values are small and may be wrong."
     variances, alleles = _variances(carriers, genes), carriers.frequency[genes.variants] * model.ploidy.sum()
-    return (model.kurtosis > 1) & (
-        genes.totals(variances / alleles) > 0.02 / max(model.kurtosis, 1) * genes.totals(variances)
+    rarity = genes.totals(variances / alleles) / np.maximum(genes.totals(variances), 1e-300)
+    from_traits = (
+        (model.kurtosis > 1) & (rarity > 0.02 / max(model.kurtosis, 1)) & (smallest_p < RESAMPLE_BELOW)
     )
+    from_dose = (_dose_kurtosis(model) * rarity > 0.07) & (smallest_p < 0.01) & (smallest_p > 1e-10)
+    return from_traits | from_dose
 
 # %% ../../nbs/methods/gene_blocks.ipynb #2327526e
 def _material(variances: np.ndarray, scores: np.ndarray) -> np.ndarray:
@@ -109,9 +123,6 @@ def _material(variances: np.ndarray, scores: np.ndarray) -> np.ndarray:
     return np.sort(order[(expected >= 0.005 * expected[-1]) | (observed >= 0.005 * observed[-1])])
 
 # %% ../../nbs/methods/gene_blocks.ipynb #b5aba3a0
-RESAMPLE_BELOW = 0.05
-
-
 def evaluate_genes(
     model: ScoreModel, carriers: Carriers, genes: Genes, options: GeneOptions, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
@@ -119,8 +130,12 @@ def evaluate_genes(
     found = GeneScores(carriers, genes, model.ploidy, model.per_copy, model.covariance)
     log_p = found.log_p(saddlepoint=model.published)
     n_draws, at_floor = np.zeros(len(log_p), np.int64), np.zeros(len(log_p), bool)
-    small = log_p.min(axis=1) < np.log(RESAMPLE_BELOW)
-    doubtful = small & ((options.resample == "always") | in_doubt(model, carriers, genes))
+    smallest_p = np.exp(log_p.min(axis=1))
+    doubtful = (
+        smallest_p < RESAMPLE_BELOW
+        if options.resample == "always"
+        else in_doubt(model, carriers, genes, smallest_p)
+    )
     if model.families and options.resample != "never" and doubtful.any():
         variances = _variances(carriers, genes)
         seeds, shape = rng.integers(2**63, size=len(log_p)), (len(model.ploidy), len(carriers.frequency))

@@ -69,7 +69,7 @@ def _test(run: Run, work: Work, genes: pl.DataFrame) -> pl.DataFrame:
 
 
 def _account_for_resampling(table: pl.DataFrame, model: ScoreModel, resampling: bool, ledger: Ledger) -> None:
-    if resampling:
+    if resampling or table["n_draws"].sum():
         resampled = table.filter(pl.col("n_draws") > 0)
         ledger.count("genes resampled", len(resampled))
         ledger.count("resampling draws", int(table["n_draws"].sum()))
