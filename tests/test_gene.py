@@ -163,7 +163,7 @@ def test_resampling_equals_the_exact_test_in_unrelated_people(missing_calls):
     gene[[0, 1, 500]] = 1
     gene[2 : 2 + missing_calls] = np.nan
     found = mt.gene_test(gene, case, None, rng=0).iloc[0]
-    assert found.p_hek == pytest.approx(stats.hypergeom.sf(1, 2000, 60, 3), rel=0.35) and not found.at_floor
+    assert found.p_hek == pytest.approx(stats.hypergeom.sf(1, 2000, 60, 3), rel=0.35) and not found.bound_heo
     assert mt.gene_test(gene, case, None, resample="never").p_hek[0] < found.p_hek / 1000
 
 
@@ -179,7 +179,7 @@ def test_resampling_is_reported_and_repeatable():
     gene = simulate_genes(trios, rng=0)
     traits = simulate_traits(trios, shift=3 * gene.any(axis=1)[:, None], prevalence=0.03, rng=1)
     first, again = (mt.gene_test(gene, traits, trios, max_draws=999, rng=5) for _ in range(2))
-    assert first.equals(again) and first.n_draws[0] == 999 and first.at_floor[0]
+    assert first.equals(again) and first.n_draws[0] == 999 and first.bound_heo[0]
     np.testing.assert_allclose(first[P_COLUMNS], 1e-3)
     skewed = np.exp(simulate_traits(trios, shift=gene.any(axis=1)[:, None], rng=2))
     for values, options, draws in [

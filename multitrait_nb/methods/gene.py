@@ -271,7 +271,7 @@ def gene_test(
     Returns
     -------
     One row: `n_variants`; `p_<test>` and `mlog10p_<test>` for hok, hek, bt, hoo and heo; `n_draws` (0 if
-    asymptotic) and `at_floor` (a p-value is only an upper bound); the statistics `stat_hok`, `stat_hek` and
+    asymptotic) and `bound_<test>` (the p-value is only an upper bound); the statistics `stat_hok`, `stat_hek` and
     `burden_z`; and each trait's own burden `z_<trait>`, signed for the minor alleles.
     """
     return GeneNull(traits, pedigree, covariates, working=working, published=published).test(

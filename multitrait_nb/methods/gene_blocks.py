@@ -129,7 +129,7 @@ def evaluate_genes(
     "The result columns of genes whose variants are selected; p is NaN for a gene that has none."
     found = GeneScores(carriers, genes, model.ploidy, model.per_copy, model.covariance)
     log_p = found.log_p(saddlepoint=model.published)
-    n_draws, at_floor = np.zeros(len(log_p), np.int64), np.zeros(len(log_p), bool)
+    n_draws, bound = np.zeros(len(log_p), np.int64), np.zeros(log_p.shape, bool)
     smallest_p = np.exp(log_p.min(axis=1))
     doubtful = (
         smallest_p < RESAMPLE_BELOW
@@ -148,19 +148,15 @@ def evaluate_genes(
             log_p[gene] = np.log(
                 np.minimum(hits + 1, draws + 0.5) / (draws + 1)
             )  # p = 1 would swamp HoO and HeO
-            n_draws[gene], at_floor[gene] = draws, hits.min() == 0
+            n_draws[gene], bound[gene] = draws, hits == 0
     log_p = np.column_stack([log_p, cauchy_combination(log_p[:, [[0, 2], [1, 2]]])])
+    bound = np.column_stack([bound, bound[:, :2] | bound[:, 2:]])
     columns = {"n_variants": np.diff(genes.starts)}
     for test, values in zip(TESTS, log_p.T):
         columns |= p_columns(test, values)
     z_bt, z_traits = found.burden_z()
-    columns |= {
-        "n_draws": n_draws,
-        "at_floor": at_floor,
-        "stat_hok": found.hok,
-        "stat_hek": found.hek,
-        "burden_z": z_bt,
-    }
+    columns |= {f"bound_{test}": flags for test, flags in zip(TESTS, bound.T)}
+    columns |= {"n_draws": n_draws, "stat_hok": found.hok, "stat_hek": found.hek, "burden_z": z_bt}
     return columns | {f"z_{trait}": z for trait, z in zip(model.traits, z_traits.T)}
 
 # %% ../../nbs/methods/gene_blocks.ipynb #f52741ea

@@ -76,9 +76,9 @@ def _account_for_resampling(table: pl.DataFrame, model: ScoreModel, resampling: 
         ledger.note(
             f"{len(resampled):,} genes were resampled, as a small asymptotic p was in doubt; n_draws says how often"
         )
-        if len(bounds := table.filter("at_floor")["gene"]):
+        if len(bounds := table.filter(pl.any_horizontal("bound_hoo", "bound_heo"))["gene"]):
             ledger.note(
-                f"No draw was as extreme as {examples(bounds)}: their p-values are upper bounds (at_floor)"
+                f"No draw was as extreme as {examples(bounds)}: the p-values marked in bound_<test> are upper bounds"
             )
     elif model.kurtosis > 1:
         ledger.warn(
@@ -100,7 +100,7 @@ def _publish(
         run.ledger.note(
             f"{len(others):,} genes pass the threshold with HoO but not with HeO: {examples(others)}"
         )
-    if table["at_floor"].any() and 2 / work.options.max_draws > threshold:
+    if table["bound_heo"].any() and 2 / work.options.max_draws > threshold:
         run.ledger.warn(
             f"--max-draws {work.options.max_draws:,} is too few to be sure of reaching p = {threshold:.2g}"
         )
