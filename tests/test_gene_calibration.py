@@ -40,7 +40,7 @@ SETTINGS = {
 }
 
 
-def null_p_values(setting, n_genes, seed, max_draws=4999):
+def null_p_values(setting, n_genes, seed, max_draws=5000):
     """The traits are drawn anew for every 500 genes."""
     rng, pedigree = np.random.default_rng(seed), simulate_pedigree(**setting.families)
     rows = (pedigree.father != "0").to_numpy() | (not setting.children_only)
@@ -72,6 +72,6 @@ def test_every_test_holds_its_level(name):
     "name", ["binary", "binary, no parents", "continuous, inbred", "continuous, X, dose 1"]
 )
 def test_level_in_a_short_run(name):
-    p = null_p_values(SETTINGS[name], 3000, seed=2, max_draws=499)
+    p = null_p_values(SETTINGS[name], 3000, seed=2, max_draws=500)
     low, high = stats.binom.interval(0.999, len(p), 0.01)
     assert (p <= 0.01).sum().between(low, high).all()
