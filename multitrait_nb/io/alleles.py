@@ -25,6 +25,7 @@ RECORD = np.dtype(
         ("frequency", "f8"),
         ("kind", "i8"),
         ("longer", "i8"),  # 1 where the effect allele is the longer, -1 where it is the shorter
+        ("alphabets", "i8"),  # a bit for each way of coding alleles to which the effect allele may belong
     ]
 )
 
@@ -46,6 +47,13 @@ def _length(allele: pl.Expr) -> pl.Expr:
     )
 
 
+def _alphabets(allele: pl.Expr) -> pl.Expr:
+    patterns = ["^([ACGT]+|-)$", "^[AB]$", "^[0-9]$", "^([DIR][0-9]*|DEL|INS)$"]
+    return pl.sum_horizontal(
+        allele.str.contains(pattern) * 2**bit for bit, pattern in enumerate(patterns)
+    ).cast(pl.Int64)
+
+
 def _describe_pairs(pairs: pl.DataFrame) -> np.ndarray:
     effect, other = pl.col("effect_allele"), pl.col("other_allele")
     longer = (_length(effect) - _length(other)).sign().fill_null(0)
@@ -54,6 +62,7 @@ def _describe_pairs(pairs: pl.DataFrame) -> np.ndarray:
     kind = lacking.when(stranded).then(SEQUENCES).when(longer != 0).then(LENGTH_CODES).otherwise(OTHER_CODES)
     records = np.zeros(pairs.height, RECORD)
     records["kind"], records["longer"] = pairs.select(kind=kind, longer=longer).to_numpy().T
+    records["alphabets"] = pairs.select(_alphabets(effect)).to_series().to_numpy()
     for field, allele in ("effect", effect), ("other", other):
         complement = allele.str.replace_many(list("ACGT"), list("TGCA"))
         for number, text in enumerate([allele, complement.str.reverse(), complement]):
@@ -92,8 +101,9 @@ def relation(row: Any, lead: Any) -> tuple[int, int]:
             return 1, strand
         if effect == lead.other[0] and (alone or other == lead.effect[0]):
             return -1, strand
-    if alone and lead.other[0] == 0 and row.effect[1] != lead.effect[0]:
-        return -1, INFERRED  # two lone alleles are the two alleles, unless one may be the other's complement
+    # Two lone alleles are the two alleles, unless one may be the other's complement or its name in another coding.
+    if alone and lead.other[0] == 0 and row.effect[1] != lead.effect[0] and row.alphabets & lead.alphabets:
+        return -1, INFERRED
     if row.kind == LENGTH_CODES or lead.kind == LENGTH_CODES:
         return row.longer * lead.longer, INFERRED
     return 0, SAME_STRAND
@@ -106,7 +116,8 @@ FREQUENCY_GAP = 0.2  # two studies' frequencies of one allele are taken to diffe
 def affinity(row: Any, lead: Any, assume_aligned: bool) -> tuple[int, int, int]:
     "How well a row fits a variant (0 if it is another variant), with the sign and how that was found."
     sign, how = relation(row, lead)
-    if sign == 0 and assume_aligned and row.kind == OTHER_CODES and lead.kind != OTHER_CODES:
+    lone_code = row.kind == EFFECT_ONLY and row.alphabets & lead.alphabets == 0
+    if sign == 0 and assume_aligned and (lone_code or (row.kind == OTHER_CODES and lead.kind != OTHER_CODES)):
         sign, how = 1, ASSUMED
     same_name = row.name != 0 and row.name == lead.name
     other_rsid = row.name > 0 and lead.name > 0 and not same_name

@@ -50,6 +50,9 @@ def plain_numbers(column: pl.Series, decimal: str | None) -> pl.Series:
     number = cell.str.replace_all("−", "-", literal=True).str.replace(
         r"^([0-9.,+-]+)[dD]([+-][0-9]+)$", "${1}e$2"
     )
+    number = number.str.replace(
+        r"^([0-9.,+-]+) ?[×xX*] ?10\^?([+-][0-9]+)$", "${1}e$2"
+    )  # as papers print p-values
     marks = {",": "[. ']", ".": "[, ']", None: "[ ']"}[decimal]
     grouped = rf"^[+-]?[1-9][0-9]{{0,2}}({marks}[0-9]{{3}})+([{decimal or '.'}][0-9]*)?$|^[+-]?[0-9]{{1,3}}(,[0-9]{{3}}){{2,}}$"
     bare = number.str.replace_all(marks if decimal else "[, ']", "")

@@ -17,10 +17,23 @@ from numpy.typing import ArrayLike
 from ..core.errors import InputError, examples
 from .cells import is_number
 from .tables import open_table, read_matrix
-from .text import FilePath
+from .text import FilePath, text_lines
 
 # %% ../../nbs/io/correlation.ipynb #6b2a15c1
 MAX_SIZE = 30_000
+
+
+def _read_triangle(path: FilePath) -> pd.DataFrame | None:
+    "A bare lower triangle, with one number on its first line, two on its second, and so on."
+    rows: list[list[float]] = []
+    for line in filter(str.strip, text_lines(path)):
+        cells = re.split(r"[\s,;]+", line.strip())
+        if len(cells) != len(rows) + 1 or not all(
+            re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", cell) for cell in cells
+        ):
+            return None
+        rows.append([float(cell) for cell in cells])
+    return pd.DataFrame([row + [np.nan] * (len(rows) - len(row)) for row in rows])
 
 
 def _read_square(path: FilePath) -> pd.DataFrame:
@@ -30,12 +43,15 @@ def _read_square(path: FilePath) -> pd.DataFrame:
         raise InputError(
             f"{path} has {len(table.names):,} columns; the limit for a correlation is {MAX_SIZE:,}"
         )
+    if table.layout and (triangle := _read_triangle(path)) is not None:
+        return triangle
     width, rows = len(table.names), sum(len(block.lines) for block in table.blocks(table.names[:1]))
     named = table.layout is None or table.layout.header is not None
     if not named and rows:
         corner, *cells = next(table.blocks()).text(table.names).row(0)
-        named = all(cell and cell.isdecimal() for cell in cells) and (
-            rows == width + 1 or (rows == width and not is_number(corner or ""))
+        named = any(cell and not is_number(cell) for cell in cells) or (
+            all(cell and cell.isdecimal() for cell in cells)
+            and (rows == width + 1 or (rows == width and not is_number(corner or "")))
         )
         rows -= named
     frame = read_matrix(path, header=named, label_columns=1 if width == rows + 1 else None)
@@ -43,7 +59,7 @@ def _read_square(path: FilePath) -> pd.DataFrame:
 
 # %% ../../nbs/io/correlation.ipynb #76a2bcb3
 def _positions(labels: pd.Index, names: Sequence[str], source: str) -> list[int]:
-    "Where each name stands among the labels: exactly, or else ignoring case and the spelling that R gives names."
+    "Where each name stands among the labels: exactly, or else ignoring case, the spelling that R gives names, and a result's `z_`."
 
     def loose(name: str) -> str:
         plain = "".join(filter(str.isalnum, name.casefold()))
@@ -51,7 +67,7 @@ def _positions(labels: pd.Index, names: Sequence[str], source: str) -> list[int]
 
     # Our own tables put an apostrophe before a name that a spreadsheet would run as a formula.
     written = [re.sub(r"^'(?='*\s*[=+@-])", "", str(label).strip()) for label in labels]
-    for key in (str, loose):
+    for key in (str, loose, lambda name: loose(name.removeprefix("z_"))):
         keys = pd.Index([key(label) for label in written])
         wanted = [key(name) for name in names]
         found = keys.get_indexer_for(wanted)
@@ -75,9 +91,8 @@ def _in_order(frame: pd.DataFrame, names: Sequence[str], source: str) -> pd.Data
         raise InputError(
             f"{source} must be square, but has {size} rows and {frame.shape[1]} columns of numbers"
         )
-    counting = (
-        [f"{prefix}{k + start}" for k in range(size)] for prefix in ("", "V", "X") for start in (0, 1)
-    )
+    forms = ("{}", "V{}", "X{}", "[{},]", "[,{}]")
+    counting = ([form.format(k + start) for k in range(size)] for form in forms for start in (0, 1))
     unnamed = [labels for labels in counting if not set(names) <= set(labels)]
     rows, columns = (
         None if isinstance(axis, pd.RangeIndex) or list(map(str, axis)) in unnamed else axis

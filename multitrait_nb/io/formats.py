@@ -22,19 +22,19 @@ ROLES = {
     "chrom": "chrom chr chromosome chrname chrid snpchr hg(19|38|18)chr(om)? chr(om)?(hg19|b37|hg38|b38) seqnames? contig",
     "pos": "pos bp position basepairlocation basepair(position)? ps bppos chrposition chrpos snppos physpos "
     "(pos|position|bp)(b|hg|grch|build|gr)(37|19) (pos|position|bp)(b|hg|grch|build|gr)(38|36|18) genpos",
-    "effect_allele": "effectallele ea effallele alleleeffect testedallele testallele codedallele assessedallele countedallele "
-    "riskallele incallele a1effect a1 allele1",
-    "other_allele": "otherallele noneffectallele nea oa noneffallele noncodedallele nonriskallele decallele a2other a2 allele2 a0 allele0",
+    "effect_allele": "effectallele(ea)? ea effallele alleleeffect testedallele testallele codedallele assessedallele countedallele "
+    "riskallele incallele a1effect a1 allele1 coded",
+    "other_allele": "otherallele(oa)? noneffectallele(nea)? nea nonea oa noneffallele noncodedallele nonriskallele decallele a2other a2 allele2 a0 allele0 noncoded",
     "ref": "ref refallele referenceallele reference",
     "alt": "alt altallele alternat(iv)?eallele alternate",
-    "beta": "beta b effects? effectsize effecta1 betaa1 stdbeta logor lnor logodds(ratio)? loghr est estimate slope betahat",
+    "beta": "beta b effects? effectsize effecta1 betaa1 stdbeta logor lnor logodds(ratio)? loghr est estimate slope betahat (beta|effect)alt",
     "odds_ratio": "or oddsratio ora1 hr hazardratio",
     "se": "se standarderror stderr(or)? sebeta betase logorse selogor stderrlogor estse slopese sebetahat",
     "ci_lower": "cilower l95 or95l orlower lower95(ci)? lci",
     "ci_upper": "ciupper u95 or95u orupper upper95(ci)? uci",
     "z": "z zscore zstat(istic)? zval(ue)? gczscore tstat(istic)? tvalue stat",
     "chisq": "chisq chi2 chisquared?",
-    "p": "p pvalue pval pvals? gcpvalue pvaluegc pvalnominal pwald plrt pscore",
+    "p": "p pvalue pval pvals? gcpvalue pvaluegc pvalnominal pwald plrt pscore pvalueassociation",
     "mlog10p": "(neg|minus|m)?log10p(val|value)? pvalueneglog10 mlogp lp neglogp logp(val|value)?",
     "ln_p": "lnp(val|value)?",
     "direction": "direction sign dir effectdirection",
@@ -58,7 +58,7 @@ ROLES = {
 @lru_cache(maxsize=10_000)
 def key(name: str) -> str:
     "A column's name in lower case, with only its letters and digits."
-    return re.sub(r"[^a-z0-9]", "", name.casefold())
+    return re.sub(r"[^a-z0-9]", "", name.casefold().replace("β", "beta"))
 
 # %% ../../nbs/io/formats.ipynb #1ce5e65d
 @dataclass(frozen=True)
@@ -96,6 +96,8 @@ FORMATS = [
         "p": "pboltlmminf pboltlmm plinreg", "chisq": "chisqboltlmminf chisqboltlmm chisqlinreg"}),
     Format("SAIGE", "allele1 allele2 a[cf]allele2|pvaluena|isspa(converge)?|vartstar", {
         "effect_allele": "allele2", "other_allele": "allele1", "frequency": "afallele2 af", "z": ""}),
+    Format("SAIGE", "allele1 allele2 beta tstat pvalue", {"effect_allele": "allele2", "other_allele": "allele1", "z": ""}),
+    Format("LDAK", "predictor a1 a2 waldstat", {"se": "se sd", "z": "waldstat", "p": "waldp"}),
     Format("GEMMA", "allele1 allele0 pwald|plrt|pscore"),
     Format("fastGWA", "snp a1 a2 af1", {"z": ""}),
     Format("METAL", "allele1 allele2 stderr|(gc)?zscore", {"n": "n totalsamplesize ntotal totaln samplesize weight"}),
@@ -127,6 +129,9 @@ FORMATS = [
     Format("GLGC 2021", "ref alt pooledaltaf effectsize"),
     Format("GLGC 2013", "snphg19 a1 a2"),
     Format("GIANT", "freq1hapmap|freqallele1hapmapceu|freqtestedalleleinhrs", {"frequency": "freq.*"}),
+    Format("effects for the second allele", "a(llele)?1 a(llele)?2 (beta|effect|or)a(llele)?2", {
+        "effect_allele": "a(llele)?2", "other_allele": "a(llele)?1", "beta": "(beta|effect)a(llele)?2",
+        "odds_ratio": "ora(llele)?2", "frequency": "(af|fre?q)a(llele)?2 a(llele)?2fre?q"}),
     Format("common column names", ""),
 ]
 # fmt: on
@@ -139,6 +144,8 @@ _ROLE_SYNONYMS = {
     "a1": "effect_allele",
     "a2": "other_allele",
     "effect": "beta",
+    "other": "other_allele",
+    "t": "z",
 }
 _RIVALS = {
     **dict.fromkeys(["beta", "odds_ratio", "z"], "beta odds_ratio z"),
@@ -194,7 +201,7 @@ def chosen_columns(columns: Mapping[str, str] | None, names: Sequence[str], path
             raise InputError(
                 f"{path} has no column {wanted!r} for --column {given}. Its columns are {examples(names, 60)}"
             )
-        chosen[role] = name
+        chosen["odds_ratio" if word == "effect" and matching(ROLES["odds_ratio"], [name]) else role] = name
     return chosen
 
 

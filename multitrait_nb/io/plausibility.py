@@ -23,6 +23,10 @@ def _median(values: np.ndarray) -> float:
     return float(np.nanmedian(values)) if not np.isnan(values).all() else np.nan
 
 
+def _given_log_p(values: Columns) -> np.ndarray:
+    return np.log(values["p"]) if "p" in values else -LN10 * np.abs(values.get("mlog10p", np.nan))
+
+
 def _misfit(z: np.ndarray, log_p: np.ndarray) -> float:
     "The typical gap between the p-values of z and the file's own; NaN if there are none."
     return _median(np.abs(log_p_from_z(z) - log_p))
@@ -32,7 +36,7 @@ def _looks_like_odds(values: Columns) -> bool:
     beta = values["beta"]
     if (beta < 0).any() or not 0.7 < _median(beta) < 1.4:
         return False
-    log_p = np.log(values["p"]) if "p" in values else -LN10 * np.abs(values.get("mlog10p", np.nan))
+    log_p = _given_log_p(values)
     se = values.get("se", np.nan)
     as_beta, as_odds = _misfit(beta / se, log_p), _misfit(np.log(beta) / se, log_p)
     given = beta[beta > 0]
@@ -61,11 +65,13 @@ def _true_p_role(role: str, values: Columns, name: str, path: object) -> str:
         return role
     z = effect_z(values, len(given)).z
     natural, decimal = _misfit(z, -np.abs(given)), _misfit(z, -np.abs(given) * LN10)
+    if role != "p" and not outside.any() and _misfit(z, np.log(given)) < 0.1 * min(natural, decimal):
+        return "p"
     if natural < 0.1 * decimal:
         return "ln_p"
     if role != "p" or decimal < 0.1 * natural:
         return "mlog10p"
-    if outside.sum() >= 10 or outside.all():
+    if outside.sum() >= (3 if np.isnan(natural) else 10) or outside.all():
         raise InputError(
             f"{path}: column {name} has values outside 0 to 1, such as {given[outside][0]:g}. "
             f"If they are logarithms, use --column mlog10p={name} or --column ln_p={name}"
@@ -73,6 +79,22 @@ def _true_p_role(role: str, values: Columns, name: str, path: object) -> str:
     return role
 
 # %% ../../nbs/io/plausibility.ipynb #ffb33244
+def _is_chi_square(values: Columns, name: str, path: object) -> bool:
+    given = values["z"]
+    if (given < 0).any():
+        return False
+    log_p = _given_log_p(values)
+    if not np.isnan(as_z := _misfit(given, log_p)):
+        return as_z > 0.01 and _misfit(np.sqrt(given), log_p) < 0.1 * as_z
+    beta = values.get("beta", np.log(values.get("odds_ratio", np.nan)))
+    if key(name) == "stat" and "se" not in values and ((beta < 0) & (given > 0)).any():
+        raise InputError(
+            f"{path}: column {name} is positive where the effect is negative, so it is no z-score. "
+            f"If it is a chi-square, give --column chisq={name}; else name the standard error or p-value with --column se=NAME or p=NAME"
+        )
+    return False
+
+
 @np.errstate(all="ignore")
 def checked_roles(values: Columns, roles: Roles, chosen: Roles, path: object) -> dict[str, str]:
     "The roles, corrected where the first rows' `values` leave no doubt. A doubt that remains is an error."
@@ -86,4 +108,6 @@ def checked_roles(values: Columns, roles: Roles, chosen: Roles, path: object) ->
         scale = _median(np.abs(np.log(np.abs(values["z"] * values["se"] / values["beta"]))))
         if scale > 0.2:
             del checked["z"]
+    if "z" in checked and not {"z", "chisq"} & set(chosen) and _is_chi_square(values, roles["z"], path):
+        checked["chisq"] = checked.pop("z")
     return {role: checked[role] for role in dict.fromkeys([*roles, *checked]) if role in checked}

@@ -22,6 +22,7 @@ from multitrait_nb.io.formats import (
     another_effect,
     candidates,
     chosen_columns,
+    key,
     matching,
     overridden,
     recognise,
@@ -242,6 +243,15 @@ def _effective_n(table: Table, study: str | None) -> float | None:
     return 4 / (1 / int(counts[0][1]) + 1 / int(counts[1][1])) if counts[0] and counts[1] else None
 
 
+def _other_frequency(roles: Mapping[str, str], names: list[str]) -> str | None:
+    "A column such as `FREQ_A2`, where nothing else gives a frequency: most programs report the effect allele's."
+    other = key(roles.get("other_allele") or roles.get("ref", ""))
+    if roles.keys() & {"frequency", "alt_frequency"} or not re.fullmatch("a(llele)?2|ref", other):
+        return None
+    by_custom = matching("a(llele)?1|alt", [roles.get("effect_allele") or roles.get("alt", "")])
+    return next(iter(matching(f"(af|fre?q){other} {other}(af|fre?q)", names)), None) if by_custom else None
+
+
 def _doubts(
     roles: Mapping[str, str], chosen: Mapping[str, str], form: Format, first: pl.DataFrame, table: Table
 ) -> list[str]:
@@ -254,6 +264,14 @@ def _doubts(
     if in_id and not form.ref_alt_in_id:
         doubts.append(
             f"the alleles are only inside {roles['locus']}; it was read as chrom:pos:ref:alt, with the effect for the last"
+        )
+    if not chosen.keys() & {"effect_allele", "other_allele"} and (
+        name := _other_frequency(roles, table.names)
+    ):
+        other = roles.get("other_allele") or roles["ref"]
+        doubts.append(
+            f"its only allele frequency, {name}, is that of {other}, which was not taken as the effect allele. "
+            f"If the effects are for {other}, give --column effect_allele={other}"
         )
     if (
         "study" in roles
@@ -323,4 +341,7 @@ def plan_reading(path: FilePath, columns: Mapping[str, str] | None = None, z_fro
         additive = first[roles["test"]].is_in(ADDITIVE).fill_null(False).to_numpy()
         values = {role: column[additive] for role, column in values.items()}
     effective_n = None if "n" in chosen else _effective_n(table, chosen.get("sample"))
-    return Reading(table, form, checked_roles(values, roles, chosen, path), effective_n, doubts)
+    roles = checked_roles(values, roles, chosen, path)
+    if "chisq" in roles and not EFFECT_ROLES & set(roles):  # what was taken for z has no sign
+        _require(roles, table, z_from)
+    return Reading(table, form, roles, effective_n, doubts)

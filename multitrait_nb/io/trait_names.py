@@ -40,6 +40,8 @@ def default_names(paths: Sequence[Path]) -> list[str]:
         choices.append(["_".join([*folder[-depth:], stem]) for folder, stem in zip(folders, stems)])
     for texts in choices:
         names = [re.sub(r"[\s,]+", "_", name) for name in _differing_words(texts)]
+        if len(set(names)) < len(names):  # the texts may differ only in signs, as CD4+ and CD4- do
+            names = [re.sub(r"[\s,]+", "_", text) for text in texts]
         if len(set(names)) == len(names):
             return names
     return [f"trait{number}" for number in range(1, len(paths) + 1)]

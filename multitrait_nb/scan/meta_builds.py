@@ -55,24 +55,45 @@ def _lasting_id() -> pl.Expr:
     ).fill_null(True)
 
 
+def _snp_kind() -> pl.Expr:
+    "What is left of a SNP's alleles when order and strand are ignored; null for any other variant."
+    kinds = {"AG GA CT TC": 0, "AC CA GT TG": 1, "AT TA": 2, "CG GC": 3}
+    codes = {pair: kind for pairs, kind in kinds.items() for pair in pairs.split()}
+    return (
+        pl.concat_str("effect_allele", "other_allele")
+        .replace_strict(codes, default=None, return_dtype=pl.Int8)
+        .alias("snp")
+    )
+
+
 def _locate(probes: np.ndarray, runs: list[SortedRun], chunk: Chunk) -> None:
     wanted, found = _bit_table(probes), []
     for run in runs:
-        rows = _rows_among(run, wanted, ["id"]).filter(
+        rows = _rows_among(run, wanted, ["id", "effect_allele", "other_allele"]).filter(
             _lasting_id(), pl.col("id_code").is_in(pl.Series(probes).implode())
         )
-        found.append(places(rows["key"].to_numpy(), run.labels).with_columns(rows["id", "id_code"]))
-    chunk.write("found", pl.concat(found).unique().filter(pl.col("id_code").is_unique()).sort("id_code"))
+        found.append(
+            places(rows["key"].to_numpy(), run.labels).with_columns(rows.select("id", "id_code", _snp_kind()))
+        )
+    distinct = pl.concat(found).sort("snp").unique(["id_code", "chrom", "pos"], keep="last")
+    chunk.write("found", distinct.filter(pl.col("id_code").is_unique()).sort("id_code"))
 
 # %% ../../nbs/scan/meta_builds.ipynb #d6aa4e4b
+def _moved() -> pl.Expr:
+    return (pl.col("pos") != pl.col("pos_right")) | (pl.col("chrom") != pl.col("chrom_right"))
+
+
+def _example(moved: pl.DataFrame) -> str:
+    return "{id} is at {chrom}:{pos}, against {chrom_right}:{pos_right}".format(**moved.row(0, named=True))
+
+
 def other_builds(found: Sequence[pl.DataFrame]) -> dict[int, str]:
     "The files that are not on the commonest build, each with an example. Each table is a file's `id`, `id_code`, `chrom` and `pos`."
     groups: list[tuple[list[int], pl.DataFrame]] = []
-    moved = (pl.col("pos") != pl.col("pos_right")) | (pl.col("chrom") != pl.col("chrom_right"))
     for number in sorted(range(len(found)), key=lambda number: -found[number].height):
         for index, (members, known) in enumerate(groups):
             shared = found[number].join(known, on="id_code")
-            if 2 * shared.filter(moved).height < shared.height:
+            if 2 * shared.filter(_moved()).height < shared.height:
                 groups[index] = (
                     [*members, number],
                     pl.concat([known, found[number].join(known, on="id_code", how="anti")]),
@@ -84,12 +105,9 @@ def other_builds(found: Sequence[pl.DataFrame]) -> dict[int, str]:
     others: dict[int, str] = {}
     reference = found[0].clear()
     for members, known in groups:
-        differing = known.join(reference, on="id_code").filter(moved).sort("id")
+        differing = known.join(reference, on="id_code").filter(_moved()).sort("id")
         if differing.height:
-            example = "{id} is at {chrom}:{pos}, against {chrom_right}:{pos_right}".format(
-                **differing.row(0, named=True)
-            )
-            others |= dict.fromkeys(members, example)
+            others |= dict.fromkeys(members, _example(differing))
         else:
             reference = pl.concat([reference, known])
     return others
@@ -176,13 +194,49 @@ def _place(placing: _Placing, region: Slices, chunk: Chunk) -> None:
         chunk.values["run"] = write_run(rows.drop("chrom", strict=False), keys, labels, chunk.path("run"))
 
 # %% ../../nbs/scan/meta_builds.ipynb #61097ba1
+def _without_row_labels(found: list[pl.DataFrame]) -> list[pl.DataFrame]:
+    "Only the rsIDs, if the other IDs often stand for different SNPs in different files."
+    others = pl.concat(found).filter(pl.col("id_code") < 0).drop_nulls("snp")
+    kinds = (
+        others.group_by("id_code").agg(pl.len(), pl.col("snp").n_unique()).filter(pl.col("len") > 1)["snp"]
+    )
+    return (
+        [table.filter(pl.col("id_code") > 0) for table in found]
+        if (kinds > 1).sum() > 0.2 * len(kinds)
+        else found
+    )
+
+
+def _warn_of_strays(run: Run, kept: Sequence[tuple[Study, pl.DataFrame]]) -> None:
+    first, known = max(kept, key=lambda each: each[1].height)
+    for study, found in kept:
+        shared = found.join(known, on="id_code")
+        strays = shared.filter(_moved()).sort("id")
+        if strays.height >= max(3, 0.1 * shared.height):
+            run.ledger.warn(
+                f"{strays.height} of {shared.height} sampled IDs are at other positions in {study.name} than in {first.name} "
+                f"({_example(strays)}), so those variants are not matched. Do the files mix genome builds?"
+            )
+
+
+def _warn_of_species(run: Run, studies: Sequence[Study]) -> None:
+    labels = {label for study in studies for each in study.placed for label in each.labels}
+    if {"X", "Y", "27"} <= labels:
+        run.ledger.warn(
+            "There is a chromosome 27, so these are not human data, but chromosomes 23 to 26 were read as PLINK's codes "
+            "and are labelled X, Y, XY and MT in the results"
+        )
+
+
 def _files_to_move(run: Run, studies: Sequence[Study]) -> set[str]:
     placed = [study for study in studies if study.placed]
     probes = np.unique(np.array([code for study in placed for code in study.probes], np.int64))
     if len(placed) < 2 or not len(probes):
         return set()
     chunks = run.map("Comparing builds", _locate, [study.placed for study in placed], probes)
-    others = other_builds([chunk.read("found") for chunk in chunks])
+    found = _without_row_labels([chunk.read("found") for chunk in chunks])
+    others = other_builds(found)
+    _warn_of_strays(run, [pair for number, pair in enumerate(zip(placed, found)) if number not in others])
     for number, example in others.items():
         run.ledger.warn(
             f"{placed[number].name} is on another genome build ({example}). It is matched on rsID, "
@@ -193,6 +247,7 @@ def _files_to_move(run: Run, studies: Sequence[Study]) -> set[str]:
 
 def place_rows(run: Run, studies: Sequence[Study]) -> list[SortedRun]:
     "Runs that hold the rows of all files, keyed by their place on one build."
+    _warn_of_species(run, studies)
     moved = _files_to_move(run, studies)
     for study in studies:
         by_id = study.name in moved or not study.placed
