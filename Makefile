@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 BIN := $(VENV)/bin
+AS_ROOT := $(if $(filter 0,$(shell id -u)),--allow-root)
 
 .PHONY: help demo test test-slow lab docs export lint notebooks pytest system-tools
 
@@ -14,7 +15,7 @@ demo: $(VENV)/.has-package  ## simulate four lipid studies and test them jointly
 test: lint notebooks pytest  ## every check: ruff, mypy, the export, the notebooks and pytest
 
 lab: $(VENV)/.has-lab  ## open the front page in JupyterLab
-	$(BIN)/jupyter lab --LabApp.default_url=/lab/tree/nbs/index.ipynb $(LAB_OPTIONS)
+	$(BIN)/jupyter lab --LabApp.default_url=/lab/tree/nbs/index.ipynb $(AS_ROOT) $(LAB_OPTIONS)
 
 docs: $(VENV)/.has-dev  ## build the site in _docs
 	$(BIN)/python tools/build_site.py
@@ -40,7 +41,7 @@ test-slow: $(VENV)/.has-dev  ## the calibrations at full size
 
 # Tests that need Chromium or plink2 are skipped, with the reason, where these cannot be installed.
 system-tools:
-	@if ! (command -v chromium && command -v plink2) >/dev/null && [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null; \
+	@if ! (command -v chromium && command -v plink2) >/dev/null && [ -n "$(AS_ROOT)" ] && command -v apt-get >/dev/null; \
 	then apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq chromium plink2 >/dev/null \
 	|| echo "Chromium and plink2 could not be installed"; fi
 
@@ -51,6 +52,10 @@ $(VENV)/.has-package: settings.ini setup.py | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
-$(VENV)/.has-%: settings.ini setup.py | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
-	@touch $@
+$(VENV)/.has-lab: settings.ini setup.py | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[lab]"
+	@touch $@ $(VENV)/.has-package
+
+$(VENV)/.has-dev: settings.ini setup.py | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	@touch $@ $(VENV)/.has-package $(VENV)/.has-lab

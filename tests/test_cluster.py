@@ -20,7 +20,7 @@ distributed = pytest.importorskip("distributed")
 def client(tmp_path_factory):
     with contextlib.chdir(tmp_path_factory.mktemp("workers")):
         cluster = distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
         )
     with cluster, distributed.Client(cluster, set_as_default=False) as client:
         yield client

@@ -19,14 +19,18 @@ def as_mathml(formula: re.Match[str]) -> str:
     mathml = convert(html.unescape(formula[2]), display="inline" if formula[1] == "inline" else "block")
     if unknown := re.search(r">(\\[A-Za-z]+)<", mathml):
         sys.exit(f"cannot typeset {unknown[1]} in {formula[2]}")
-    return mathml
+    return mathml.replace("<mi>&#x0007E;</mi>", "<mo>∼</mo>")  # the converter makes a letter of \sim
 
 
 def main() -> None:
     staged, site = proc_nbs(str(ROOT / "nbs"), n_workers=0), ROOT / "_docs"
     smalldocs = Path(sys.executable).with_name("smalldocs")
     shutil.rmtree(staged / "_docs", ignore_errors=True)
-    subprocess.run([smalldocs, "render", staged], check=True)
+    rendered = subprocess.run([smalldocs, "render", staged], capture_output=True, text=True)
+    # nbdev gives every page an `output-file`, which only Quarto reads
+    remarks = [line for line in rendered.stderr.splitlines() if "output-file" not in line]
+    if rendered.returncode or remarks:
+        sys.exit("\n".join([rendered.stdout, *remarks]))
     shutil.rmtree(site, ignore_errors=True)
     shutil.move(staged / "_docs", site)
     for page in site.rglob("*.html"):

@@ -1,0 +1,1 @@
+nbs/_quarto.yml
