@@ -70,6 +70,10 @@ def _source(path: Path, sample: Path | None) -> Source:
         return BgenSource(path, sample)
     if start.startswith((b"##", b"\x1f\x8b", b"BCF")):
         return VcfSource(path)
+    if start.startswith((b"#CHROM", b"\xef\xbb\xbf#")):
+        raise InputError(
+            f"{path.name}: a VCF must begin with the line ##fileformat=VCFv4.2, and have no byte-order mark"
+        )
     raise InputError(
         f"{path.name} is not PLINK (.bed, .pgen), VCF, BCF or BGEN; plink2 --make-pgen converts most other formats"
     )

@@ -176,7 +176,7 @@ def _refuse_too_few(values: pd.DataFrame, rows: np.ndarray, source: str, complet
     raise InputError(
         f"{source}: {'only ' + str(len(rows)) if len(rows) else 'none'} of the genotyped people "
         f"have {'all traits' if complete else 'a trait'} and covariates, which is too few"
-        f"{'' if len(rows) else ' (no one has all)'}. People with each: "
+        f"{f' for {values.shape[1]:,} of them' if len(rows) else ' (no one has all)'}. People with each: "
         f"{examples((f'{name} {count:,}' for name, count in counts.items()), 12)}. Choose others with --traits and "
         "--covariates; for traits measured in different people, scan each and combine them with `multitrait meta`"
     )

@@ -34,23 +34,46 @@ _PERSON = (
     "individual",
     "subject",
 )
-_PEDIGREE = ("SID", "PAT", "MAT", "father", "mother", ROW_NAMES)
+_OTHER_TITLES = ("person", "participant", "patient", "donor", "animal", "mouse", "name", "f.eid")
+_PARENTS = ("PAT", "MAT", "father", "mother")
+
+
+def _matches(cells: pl.DataFrame, people: pd.DataFrame, family: str | None, person: str) -> int:
+    ids = cells.select(id=cells[person], family=cells[family].fill_null("0") if family else pl.lit("0"))
+    return int(np.sum(best_match(people, ids.to_pandas())[0] >= 0))
+
+
+def _likely_ids(cells: pl.DataFrame, people: pd.DataFrame) -> tuple[str | None, str]:
+    family, person = find_column(cells.columns, *_FAMILY), find_column(cells.columns, *_PERSON)
+    if person:
+        return family, person
+    first, second = cells.columns[:2]
+    paired = (None if first == ROW_NAMES else first, second)
+    if family == first or _matches(cells, people, *paired) >= max(_matches(cells, people, None, first), 1):
+        return paired
+    return None, first
 
 
 def _id_columns(cells: pl.DataFrame, people: pd.DataFrame) -> tuple[str | None, str]:
     "The columns of FID, if there is one, and of IID."
-    family, person = find_column(cells.columns, *_FAMILY), find_column(cells.columns, *_PERSON)
-    if person:
+    family, person = _likely_ids(cells, people)
+    if (
+        find_column([person], "IID")
+        or people["id"].isin(cells[person].to_list()).any()
+        or _matches(cells, people, family, person)
+    ):
         return family, person
+    # Whole numbers could be a trait that matches numbered people by chance, so only text is tried.
+    others = [c.name for c in cells if c.head(100).str.contains(r"^0[0-9]|[^0-9.eE+-]").any()]
+    counts = {name: _matches(cells, people, family, name) for name in others[:50] if name != family}
+    best = max(counts, key=counts.__getitem__, default=person)
+    return family, best if counts.get(best, 0) > min(len(cells), len(people)) / 2 else person
 
-    def matches(pair: tuple[str | None, str]) -> int:
-        ids = cells.select(id=pair[1], family=pl.col(pair[0]).fill_null("0") if pair[0] else pl.lit("0"))
-        return int(np.sum(best_match(people, ids.to_pandas())[0] >= 0))
 
-    first, second = cells.columns[:2]
-    alone: tuple[str | None, str] = (None, first)
-    paired: tuple[str | None, str] = (None if first == ROW_NAMES else first, second)
-    return paired if family == first or matches(paired) >= max(matches(alone), 1) else alone
+def _parent_columns(cells: pl.DataFrame) -> list[str]:
+    "The columns that name parents. PAT and MAT are also measures of fat, but those have decimals."
+    named = filter(None, (find_column(cells.columns, name) for name in _PARENTS))
+    return [name for name in named if not (to_floats(cells[name], None)[0].drop_nans() % 1 != 0).any()]
 
 
 def _people_as_columns(cells: pl.DataFrame, people: pd.DataFrame) -> pl.DataFrame | None:
@@ -82,7 +105,7 @@ def _read_cells(path: str | os.PathLike, people: pd.DataFrame, ledger: Ledger) -
         ledger.note(f"{Path(path).name} has people as columns, and is turned round")
         return turned
     if cells.columns[0] == "column_1":
-        if find_column([str(cell) for cell in cells.row(0)], *_PERSON):
+        if find_column([str(cell) for cell in cells.row(0)], *_PERSON, *_FAMILY, *_OTHER_TITLES):
             cells = read_table(path, header=True, ledger=ledger)
     elif people["id"].isin(cells.columns[:2]).any() and not find_column(cells.columns, *_PERSON):
         cells = read_table(path, header=False, ledger=ledger)
@@ -169,8 +192,10 @@ def read_person_table(
     families = cells[family].to_pandas() if family else None
     rows = match_people(people, cells[person].to_pandas(), families, source=source, ledger=ledger)
     ledger.describe(source, id_columns=[name for name in (family, person) if name])
+    if parents := _parent_columns(cells):
+        ledger.note(f"{source}: {examples(parents)} are taken as parents' IDs, and not as measurements")
     values = cells.drop(
-        filter(None, [family, person, *(find_column(cells.columns, name) for name in _PEDIGREE)])
+        name for name in cells.columns if name in (family, person, "SID", ROW_NAMES, *parents)
     )
     if cells.columns[0] == "column_1":
         leading = ["PAT", "MAT", "SEX"] if _is_fam(values, rows, people) else []

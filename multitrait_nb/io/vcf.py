@@ -101,22 +101,51 @@ def _has_index(path: Path) -> bool:
     return bool(indexes) and indexes[0].stat().st_mtime >= path.stat().st_mtime
 
 
+def _without_blank_lines(path: Path, copy: Path) -> Path:
+    "The file itself, or a `copy` if it is plain text with blank lines, which htslib cannot pass over."
+    with open(path, "rb") as file:
+        if not file.peek(2).startswith(b"##") or not any(line.isspace() for line in file):
+            return path
+        file.seek(0)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        with open(copy, "wb") as out:
+            out.writelines(line for line in file if not line.isspace())
+    return copy
+
+
+def _whole(records: Iterator[Any]) -> Iterator[Any]:
+    "The records, checked: cyvcf2 would crash if asked for the alleles of a line that has none."
+    for record in records:
+        if record.end <= record.start:
+            raise ValueError(
+                f"the line that begins {record.CHROM[:40]!r} is blank, cut short, or not separated by tabs"
+            )
+        yield record
+
+
 def _numbered(records: Iterator[Any]) -> Iterator[tuple[Any, int]]:
     "Each record, and how many records at the same position came just before it."
     last, number = None, 0
-    for record in records:
+    for record in _whole(records):
         place = record.CHROM, record.POS
         last, number = place, number + 1 if place == last else 0
         yield record, number
 
 # %% ../../nbs/io/vcf.ipynb #5c1d04e9
+# htslib takes a field that the header does not declare for text. A file's own declaration is kept.
+_FORMAT_LINES = [
+    f'##FORMAT=<ID={name},Number={number},Type={kind},Description="">'
+    for name, number, kind in [("GT", "1", "String"), ("DS", "A", "Float"), ("GP", "G", "Float")]
+]
+
+
 class VcfSource(Source):
     "A VCF or BCF file. A site's `record` tells it from the others at its position."
 
     format = "VCF"
 
     def __init__(self, path: Path):
-        self.paths = [path]
+        self.paths, self._readable = [path], path
         self.spool: Spool | None = None
         _check_complete(path)
         with self._open() as file:
@@ -128,7 +157,9 @@ class VcfSource(Source):
         from cyvcf2 import VCF
 
         try:
-            with closing(VCF(str(self.paths[0].absolute()), **options)) as file:
+            with closing(VCF(str(self._readable.absolute()), **options)) as file:
+                for line in _FORMAT_LINES:
+                    file.add_to_header(line)
                 yield file
         except Exception as error:  # cyvcf2 reports bad records with the base class
             if isinstance(error, InputError | MemoryError):
@@ -143,12 +174,13 @@ class VcfSource(Source):
 
     def _all_dosages(self) -> Iterator[np.ndarray]:
         with self._open() as file:
-            for record in file:
+            for record in _whole(file):
                 for allele in range(1, max(len(record.ALT), 1) + 1):
                     yield record_dosages(record, allele, len(self.people))
 
     def sites(self, scratch: Path) -> Iterator[pl.DataFrame]:
-        searchable = _has_index(self.paths[0])
+        self._readable = _without_blank_lines(self.paths[0], scratch.with_suffix(".vcf"))
+        searchable = _has_index(self._readable)
         for batch in site_batches(self._site_rows()):
             searchable &= bool((batch["pos"] > 0).all()) and not batch["contig"].str.contains(":").any()
             yield batch
