@@ -18,6 +18,7 @@ import polars as pl
 
 from ..core.errors import InputError, examples
 from ..core.ledger import Ledger
+from .cells import to_floats
 from .gene_positions import CHROM_NAMES, END_NAMES, START_NAMES
 from .identity import best_match, match_people
 from .tables import find_column, numbers, open_table, read_matrix
@@ -48,9 +49,12 @@ _ANNOTATION = (
     "biotype",
 )
 _FAMILY, _PERSON = ("FID", "family", "family_id"), ("IID", "sample", "sample_id", "person", "individual")
+_MOST_LABELS = 12
+_PEDIGREE = ("SID", "PAT", "MAT", "father", "mother", "sex")
 _LABELS = (
     GENE_NAMES
     + _ANNOTATION
+    + _PEDIGREE
     + CHROM_NAMES
     + _FAMILY
     + _PERSON
@@ -78,7 +82,12 @@ def _labelled_matrix(
         table = (
             expr if isinstance(expr.index, pd.RangeIndex) else expr.copy().reset_index(allow_duplicates=True)
         )
-        count = max(_label_count([str(name) for name in table.columns]), expr.index.nlevels)
+        start = pl.from_pandas(
+            table.iloc[:200, :_MOST_LABELS]
+            .astype("string")
+            .set_axis(list(map(str, range(min(table.shape[1], _MOST_LABELS)))), axis=1)
+        )
+        count = max(_label_count([str(name) for name in table.columns], start), expr.index.nlevels)
         try:
             values = table.iloc[:, count:].to_numpy(float, na_value=np.nan)
         except (TypeError, ValueError) as error:
@@ -90,12 +99,20 @@ def _labelled_matrix(
             list(map(str, table.columns[count:])),
             values,
         )
-    matrix = read_matrix(expr, label_columns=_label_count(open_table(expr).names))
+    file = open_table(expr)
+    start = next(
+        iter(file.batches(dict.fromkeys(file.names[:_MOST_LABELS], pl.String), Ledger())), pl.DataFrame()
+    )
+    matrix = read_matrix(expr, label_columns=_label_count(file.names, start))
     return matrix.index.to_frame(index=False), list(matrix.columns), matrix.to_numpy()
 
 
-def _label_count(names: list[str]) -> int:
-    return 1 + len(list(takewhile(lambda name: find_column([name], *_LABELS), names[1:])))
+def _label_count(names: list[str], start: pl.DataFrame) -> int:
+    "How many columns come before the numbers: those named like labels, or mostly text in the `start` of the table."
+    text = {k for k, column in enumerate(start) if to_floats(column, None)[1].sum() > column.count() / 2}
+    return 1 + len(
+        list(takewhile(lambda k: k in text or find_column([names[k]], *_LABELS), range(1, len(names))))
+    )
 
 
 def _matches(people: pd.DataFrame, ids: Sequence[str], families: Sequence[str] | None) -> int:
@@ -131,6 +148,15 @@ def _own_positions(labels: pd.DataFrame, genes: list[str], source: str) -> pl.Da
     )
 
 
+def _without_minus_nine(values: np.ndarray, source: str, ledger: Ledger) -> np.ndarray:
+    "PLINK's −9 is a gap, unless other values are as low."
+    coded = values == -9
+    if not coded.any() or np.sum(values <= -8) > coded.sum():
+        return values
+    ledger.note(f"{source}: −9 is read as missing ({coded.sum():,} values)")
+    return np.where(coded, np.nan, values)
+
+
 def read_expression(
     expr: str | os.PathLike[str] | pd.DataFrame, people: pd.DataFrame, *, ledger: Ledger
 ) -> Expression:
@@ -139,8 +165,11 @@ def read_expression(
     labels, header, values = _labelled_matrix(expr)
     family = find_column(labels.columns, *_FAMILY) if labels.shape[1] > 1 else None
     others = [name for name in labels.columns if name != family]
-    ids = labels[find_column(others, *_PERSON) or others[0]].tolist()
     families = labels[family].tolist() if family else None
+    person = find_column(others, *_PERSON) or max(
+        others[:2], key=lambda c: _matches(people, labels[c].tolist(), families)
+    )
+    ids = labels[person].tolist()
     down, across = _matches(people, ids, families), _matches(people, header, None)
     places = [find_column(labels.columns, *names) for names in (CHROM_NAMES, START_NAMES, END_NAMES)]
     name = find_column(labels.columns, *GENE_NAMES) or next((c for c in labels if c not in places), others[0])
@@ -161,9 +190,16 @@ def read_expression(
     rows = match_people(people, ids, families, source=source, ledger=ledger)
     order = np.argsort(rows)[np.sum(rows < 0) :]
     genes = distinct_genes(header, source, ledger)
-    ledger.describe(source, genes=len(genes), layout="genes as rows" if by_gene else "genes as columns")
+    ledger.describe(
+        source,
+        genes=len(genes),
+        label_columns=list(labels),
+        layout="genes as rows" if by_gene else "genes as columns",
+    )
     positions = _own_positions(labels, genes, source) if by_gene else None
-    return Expression(source, values[order], rows[order], genes, header, positions)
+    return Expression(
+        source, _without_minus_nine(values[order], source, ledger), rows[order], genes, header, positions
+    )
 
 # %% ../../nbs/io/expression.ipynb #8f1a1322
 def mostly_missing(values: np.ndarray) -> np.ndarray:

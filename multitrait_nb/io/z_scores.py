@@ -8,7 +8,7 @@ __all__ = ['ZScores', 'read_z_scores']
 # %% ../../nbs/io/z_scores.ipynb #f214a9da
 import os
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
@@ -20,6 +20,7 @@ import polars as pl
 from ..core.errors import InputError, examples
 from ..core.genome import HUMAN_CODES, chromosome_labels, chromosome_order
 from ..core.ledger import Ledger
+from .cells import to_floats
 from .expression import distinct_genes
 from .tables import open_table
 from .z_pairs import VARIANT, find_roles, is_long, pairs_to_matrix
@@ -44,11 +45,19 @@ class ZScores:
         return np.array(matrix[rows], order="C")
 
 
+def _are_scores(cells: Iterable[str | None]) -> bool:
+    "Whether cells are z-scores and not names: all numbers or missing, and not all whole."
+    values, text = to_floats(
+        pl.Series(list(cells), dtype=pl.String).str.replace(",", ".", literal=True), None
+    )
+    return not text.any() and bool((values.drop_nans() % 1 != 0).any())
+
+
 class _Input:
     "A file or a DataFrame, in batches of typed columns."
 
     def __init__(self, z: str | os.PathLike[str] | pd.DataFrame, ledger: Ledger) -> None:
-        self.ledger, self.frame = ledger, None
+        self.ledger, self.frame, self.headless = ledger, None, False
         if isinstance(z, pd.DataFrame):
             named = isinstance(z.index, pd.RangeIndex) and {"id", "pos"} & set(
                 find_roles(list(map(str, z.columns)))
@@ -58,7 +67,11 @@ class _Input:
             self.names = distinct_genes(self.labels, "z", Ledger())
         else:
             self.source, self.table = Path(z).name, open_table(z)
-            self.names, self.labels = self.table.names, self.table.labels
+            self.headless = len(self.table.labels) > 1 and _are_scores(self.table.labels[1:])
+            if self.headless:
+                self.table = open_table(z, header=False)
+            self.names = self.table.names
+            self.labels = self.names if self.headless else self.table.labels
 
     def batches(self, types: Mapping[str, type[pl.DataType]]) -> Iterator[pl.DataFrame]:
         if self.frame is None:
@@ -73,13 +86,9 @@ class _Input:
 _PLACED_ID = r"^(?i:chr)?([0-9]+|[XYxy]|MT)[:_]([0-9]+)(?:[:_]|$)"
 
 
-def _genes_are_rows(given: _Input, known: Collection[str], n_genes: int | None) -> bool:
-    first = given.names[0]
-    down = pl.concat(
-        [pl.Series([], dtype=pl.String), *(batch[first] for batch in given.batches({first: pl.String}))]
-    )
-    sides = down.drop_nulls().to_list(), given.labels[1:]
-    role = find_roles([first])
+def _genes_are_rows(given: _Input, down: list[str], known: Collection[str], n_genes: int | None) -> bool:
+    sides = down, given.labels[1:]
+    role = find_roles(given.names[:1])
     clues: list[list[int]] = [
         [sum(name in known for name in side) for side in sides],
         ["gene" in role, bool(role) and "gene" not in role and role.get("id", "").lower() != "id"],
@@ -93,8 +102,9 @@ def _genes_are_rows(given: _Input, known: Collection[str], n_genes: int | None) 
 
 
 def _store_matrix(given: _Input, labels: list[str], path: Path) -> pl.DataFrame:
-    "Write the columns after `labels` to `path`, and return the labels."
-    numeric, parts = given.names[len(labels) :], []
+    "Write the columns after `labels` to `path`, and return the labels, or else the rows' numbers."
+    numeric, rows = given.names[len(labels) :], 0
+    parts = []
     with path.open("wb") as file:
         for batch in (
             given.batches(dict.fromkeys(labels, pl.String) | dict.fromkeys(numeric, pl.Float64))
@@ -102,29 +112,46 @@ def _store_matrix(given: _Input, labels: list[str], path: Path) -> pl.DataFrame:
             else ()
         ):
             values = batch.drop(labels).to_numpy()
+            parts.append(
+                batch.select(labels)
+                if labels
+                else pl.DataFrame({"id": np.arange(len(batch)) + rows + 1}).cast(pl.String)
+            )
             if (bad := np.abs(values) > 1e30).any():
                 row, column = np.argwhere(bad)[0].tolist()
                 raise InputError(
-                    f"{given.source}: the z-score of {batch[labels[0]][row]} and {numeric[column]} is infinite"
+                    f"{given.source}: the z-score of {parts[-1][row, 0]} and {numeric[column]} is infinite"
                 )
             file.write(np.ascontiguousarray(values, np.float32).data)
-            parts.append(batch.select(labels))
+            rows += len(batch)
     if not path.stat().st_size:
         raise InputError(f"{given.source} holds no z-scores; its columns are {examples(given.names, 12)}")
     return pl.concat(parts)
 
 
 def _read_matrix(given: _Input, path: Path, known: Collection[str], n_genes: int | None) -> ZScores:
-    labels = given.names[:1] + list(
-        takewhile(lambda name: set(find_roles([name])) & set(VARIANT) and name not in known, given.names[1:])
-    )
-    transposed = len(labels) == 1 and _genes_are_rows(given, known, n_genes)
+    first = given.names[0]
+    side = [cell for batch in given.batches({first: pl.String}) for cell in batch[first].drop_nulls()]
+    if not find_roles([first]) and _are_scores(side):
+        given.ledger.note(f"{given.source} has no column of IDs, so its rows are numbered")
+        labels, transposed = [], given.headless and len(side) == n_genes != len(given.names)
+    else:
+        labels = [
+            first,
+            *takewhile(
+                lambda name: set(find_roles([name])) & set(VARIANT) and name not in known, given.names[1:]
+            ),
+        ]
+        transposed = len(labels) == 1 and _genes_are_rows(given, side, known, n_genes)
     down, across = _store_matrix(given, labels, path), given.labels[len(labels) :]
+    if given.headless:
+        given.ledger.note(f"{given.source} has no header, so its columns are numbered")
+        across = [f"{'variant' if transposed else 'gene'}{k + 1}" for k in range(len(across))]
     if transposed:
         variants, listed = pl.DataFrame({"id": across}), down.to_series().fill_null("").to_list()
     else:
-        roles = {role: name for role, name in find_roles(labels).items() if role in VARIANT}
-        roles = ({} if labels[0] in roles.values() else {"id": labels[0]}) | roles
+        roles = {role: name for role, name in find_roles(down.columns).items() if role in VARIANT}
+        roles = ({} if down.columns[0] in roles.values() else {"id": down.columns[0]}) | roles
         variants, listed = down.select(**{role: pl.col(name) for role, name in roles.items()}), across
     given.ledger.describe(given.source, layout="genes as rows" if transposed else "genes as columns")
     genes = pl.DataFrame({"gene": distinct_genes(listed, given.source, given.ledger), "listed": listed})

@@ -296,6 +296,7 @@ def scan_trans(
     `Results`. Its table has each variant's columns, those of `Adelle.test`, and `n_targets`; its loci add
     `top_genes`. `.read("targets.tsv")` has a row for each significant variant and target gene.
     """
+    tests = tests if tests is None else list(dict.fromkeys(name.lower() for name in as_names(tests) or []))
     options = dict(locals())
     _check_options(options)
     with Run("trans", options) as run:
