@@ -120,7 +120,8 @@ def test_weights_and_filters():
     assert table.p_hok["one"] == pytest.approx(table.p_bt["one"], rel=1e-9)
 
 
-def test_traits_that_cancel_leave_the_heterogeneous_test():
+def test_traits_that_cancel_leave_the_heterogeneous_test(monkeypatch):
+    monkeypatch.setattr("multitrait_nb.methods.gene._useful_traits", lambda traits: traits)  # keep both
     found = mt.gene_test(GENE, TRAITS[:, [0]] * [1, -1], PEDIGREE, working="independence")
     assert found.p_hok[0] == found.p_bt[0] == pytest.approx(0.5)
     assert found.p_hek[0] == pytest.approx(
@@ -242,7 +243,8 @@ def test_resampling_takes_dosages_twins_inbred_founders_and_x():
             {"traits": pd.DataFrame(TRAITS, "x" + PEDIGREE.id)},
             "240 of 240 people have no row in the pedigree",
         ),
-        ({"covariates": PEDIGREE[["family"]]}, "must be a table of numbers"),
+        ({"covariates": PEDIGREE[["id"]]}, "too many for a covariate"),
+        ({"traits": PEDIGREE[["family"]]}, "must be a table of numbers"),
         ({"weights": [1, 2]}, "for each of the 8 variants"),
         ({"beta_weights": (1, 0)}, "two positive numbers"),
         ({"male_dose": 3}, "--male-dose"),

@@ -27,6 +27,7 @@ def _rows(path: FilePath) -> Iterator[tuple[int, list[str]]]:
     "The number and the words of each line that holds data."
     for number, line in enumerate(text_lines(path), 1):
         words = line.replace('"', "").split()
+        words = words[0].split(",") if len(words) == 1 else words
         if words and not words[0].startswith("#") and words[0] not in ("track", "browser"):
             yield number, words
 
@@ -53,11 +54,46 @@ def set_format(path: FilePath) -> str:
 
 # %% ../../nbs/io/gene_sets.ipynb #09d8f40d
 _REGION_COLUMNS = {
-    "chrom": ("chrom", "chr", "chromosome", "seqnames", "contig", "chromosome_name"),
-    "start": ("start", "chromStart", "txStart", "start_position", "begin", "left", "from"),
-    "end": ("end", "chromEnd", "txEnd", "end_position", "stop", "right", "to"),
+    "chrom": (
+        "chrom",
+        "chr",
+        "chromosome",
+        "seqnames",
+        "contig",
+        "chromosome_name",
+        "Chromosome/scaffold name",
+    ),
+    "start": ("start", "chromStart", "txStart", "start_position", "begin", "left", "from", "Gene start (bp)"),
+    "end": ("end", "chromEnd", "txEnd", "end_position", "stop", "right", "to", "Gene end (bp)"),
     "gene": ("gene", "name", "gene_name", "symbol", "gene_id", "set", "id", "window", "region"),
 }
+
+
+def _at_tabs(path: FilePath, table: pl.DataFrame) -> pl.DataFrame:
+    "The first four columns as tabs alone divide them, if they do: names such as `window 1` stay whole."
+    rows = [
+        line.split("\t")[:4]
+        for line in text_lines(path)
+        if line.count("\t") >= 3 and not line.startswith("#")
+    ]
+    if len(rows) != len(table) or not any(" " in row[3].strip() for row in rows):
+        return table
+    return pl.DataFrame(
+        [[cell.strip(' "') or None for cell in row] for row in rows],
+        dict.fromkeys(table.columns[:4], pl.String),
+        orient="row",
+    )
+
+
+def _gene_comes_first(table: pl.DataFrame) -> bool:
+    "Whether unnamed columns are gene, chromosome, start and end, as MAGMA has them."
+
+    def share(column: int, pattern: re.Pattern[str]) -> float:
+        return int(table[:, column].str.contains(f"(?i)^(?:{pattern.pattern})$").sum()) / len(table)
+
+    if table.width < 4 or table.is_empty() or min(share(2, _WHOLE), share(3, _WHOLE)) < 1:
+        return False
+    return share(1, _CHROMOSOME) > 0.5 and (share(0, _CHROMOSOME) < 0.5 or share(1, _WHOLE) < 1)
 
 
 def _region_cells(path: FilePath, ledger: Ledger) -> tuple[pl.DataFrame, bool]:
@@ -67,7 +103,11 @@ def _region_cells(path: FilePath, ledger: Ledger) -> tuple[pl.DataFrame, bool]:
     if not (found["chrom"] and found["start"] and found["end"]):
         if table.width < 3:
             raise InputError(f"{path}: a region needs a chromosome, a start and an end (--sets)")
-        found = dict(zip(_REGION_COLUMNS, [*table.columns, None]))
+        table = _at_tabs(path, table)
+        columns = (
+            [*table.columns[1:4], table.columns[0]] if _gene_comes_first(table) else [*table.columns, None]
+        )
+        found = dict(zip(_REGION_COLUMNS, columns))
     elif not found["gene"]:
         found["gene"] = next((name for name in table.columns if name not in found.values()), None)
     cells = {
@@ -134,6 +174,8 @@ def _read_lists(path: FilePath, kind: str, ledger: Ledger) -> pl.DataFrame:
                     f"{path}, line {number}: a REGENIE set needs a name, a chromosome, a position and variants"
                 )
             words = ",".join(words[2:]).split(",")
+        elif kind == "list":
+            words = ",".join(words).split(",")
         elif kind == "SAIGE":
             label, *words = words or [""]
             if label == "anno":

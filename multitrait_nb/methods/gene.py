@@ -6,12 +6,14 @@
 __all__ = ['GeneNull', 'gene_test']
 
 # %% ../../nbs/methods/gene.ipynb #56c7d79d
+import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..core.columns import indicator_columns, redundant_traits
 from ..core.errors import InputError, check_choice
 from .carriers import Carriers, find_carriers
 from .gee import fit_gee, numeric_table
@@ -53,6 +55,30 @@ def _positions(pedigree: Pedigree, people: np.ndarray) -> np.ndarray | None:
     return None
 
 
+def _with_indicators(covariates: Any) -> Any:
+    table = covariates.to_frame() if isinstance(covariates, pd.Series) else covariates
+    is_text = isinstance(table, pd.DataFrame) and not all(map(pd.api.types.is_numeric_dtype, table.dtypes))
+    return indicator_columns(table) if is_text else covariates
+
+
+def _useful_traits(traits: pd.DataFrame) -> pd.DataFrame:
+    "The traits without those that are constant or collinear, unless that leaves none."
+    varied = traits.loc[:, traits.nunique() > 1]
+    complete, reasons = varied.dropna().to_numpy(), {}
+    if len(complete) > varied.shape[1] + 1 > 2:
+        reasons = redundant_traits(complete, complete[:, :0])
+    # A rare binary trait may be constant among the complete rows alone.
+    kept = varied.drop(columns=varied.columns[[k for k, reason in reasons.items() if reason != "constant"]])
+    if kept.empty:
+        return traits
+    for name in traits.columns.difference(kept.columns, sort=False):
+        warnings.warn(
+            f"the trait {name} is {'collinear' if name in varied else 'constant'}, and is left out",
+            stacklevel=4,
+        )
+    return kept
+
+
 def _excess_kurtosis(scores: np.ndarray) -> float:
     "The largest of the traits', each among the people who have it."
     return float(
@@ -76,7 +102,7 @@ class GeneNull:
         working: str = "exchangeable",
         published: bool = False,
     ) -> None:
-        traits = numeric_table(traits, "trait")
+        traits = _useful_traits(numeric_table(traits, "trait"))
         if pedigree is None:
             self.pedigree = check_pedigree(
                 pd.DataFrame({"id": range(1, len(traits) + 1), "father": 0, "mother": 0})
@@ -87,9 +113,10 @@ class GeneNull:
             people = _pedigree_rows(traits, pedigree, self.pedigree)
             self._labels = self.pedigree.labels[people]
         self._given_labels, self.published = row_labels(traits), published
+        self._reordered = len(people) == len(self.pedigree.labels) and bool((np.diff(people) < 0).any())
         self._models: dict[tuple[bool, int], ScoreModel] = {}
         covariates = numeric_table(
-            np.empty((len(traits), 0)) if covariates is None else covariates, "covariate"
+            np.empty((len(traits), 0)) if covariates is None else _with_indicators(covariates), "covariate"
         )
         covariates = covariates.iloc[self._rows_of(covariates, "covariates", np.arange(len(traits)))]
         self.rows = np.flatnonzero(
@@ -116,6 +143,12 @@ class GeneNull:
             return match_rows(self._labels[wanted], labels, what)
         if len(table) != len(self._labels):
             raise InputError(f"the {what} have {len(table)} rows and the traits {len(self._labels)}")
+        if labels is None and self._reordered and np.size(table):
+            warnings.warn(
+                f"the {what} have no IDs, and the traits are in another order than the pedigree; "
+                f"the rows are taken to follow the traits. Index the {what} by id to be sure",
+                stacklevel=2,
+            )
         return wanted
 
     def model(self, x: bool = False, male_dose: int = 2) -> ScoreModel:
@@ -252,14 +285,15 @@ def gene_test(
     Parameters
     ----------
     genotypes : people × variants, from 0 to 2, NaN where missing. Either allele may be the counted one.
-    traits : people × traits, NaN where missing. A trait with two values is binary.
+    traits : people × traits, NaN where missing. A trait with two values is binary. One that is constant, or
+        collinear with those before it, is left out with a warning.
     pedigree : as for `kinship`, or `None` for unrelated people. Arrays follow its rows; pandas tables that are
-        indexed by `id`, or by (`family`, `id`), are matched by name.
-    covariates : people × covariates, as numbers; an intercept is added.
+        indexed by `id`, or by (`family`, `id`), are matched by name. Beside traits that are so indexed, arrays follow the traits.
+    covariates : people × covariates; text becomes indicator columns, and an intercept is added.
     x : the gene is on X, outside the pseudo-autosomal regions.
     working : the working correlation: "independence", "exchangeable" or "unstructured".
     male_dose : what a man's allele on X counts, 1 or 2.
-    male_coding : how `genotypes` writes men on X: "0/1", "0/2", or "auto" for 0/1 if no man has a 2.
+    male_coding : how `genotypes` writes men on X: "0/1", "0/2", or "auto": 0/2 if a variant has men with 0 and with 2.
     beta_weights : the Beta density that weights variants by frequency; `weights` gives one for each instead.
     max_maf, max_missing : leave out variants with a higher minor allele frequency, or share of missing calls.
     resample : when to replace p-values below 0.05 by gene dropping: "auto" (for binary traits, and for

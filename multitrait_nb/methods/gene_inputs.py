@@ -68,10 +68,13 @@ def men_as_two(dosages: np.ndarray, men: np.ndarray, coding: str) -> np.ndarray:
     "A copy of X dosages in which men have 0 or 2."
     check_choice("male_coding", coding, ("auto", "0/1", "0/2"))
     theirs, dosages = dosages[men], dosages.copy(order="K")
-    above_one = (theirs > 1).any()
-    if coding == "0/1" and above_one:
+    above_one = (theirs > 1.01).any(axis=0)
+    if coding == "0/1" and above_one.any():
         raise InputError("male_coding is '0/1', but a man has more than one allele")
-    dosages[men] = np.where(theirs == 1, np.nan, theirs) if above_one or coding == "0/2" else 2 * theirs
+    if coding == "0/2" or (above_one & (theirs < 0.99).any(axis=0)).any():
+        dosages[men] = np.where(theirs == 1, np.nan, theirs)
+    else:
+        dosages[men] = np.clip(2 * (theirs - above_one), 0, 2)
     return dosages
 
 # %% ../../nbs/methods/gene_inputs.ipynb #1038716d

@@ -56,9 +56,9 @@ COLUMN_NAMES = {
     "inbreeding": ("inbreeding",),
     "mz_twin": ("mztwin", "mz"),
 }
-_UNKNOWN = ["", "0", "-1", "-9", ".", "NA"]
+_UNKNOWN = ["", "0", "-1", "-9", ".", "-", "?", "NA", "N/A", "NAN", "<NA>", "NONE", "NULL", "UNKNOWN"]
 _SEXES = dict.fromkeys(["1", "M", "MALE", "MAN"], MALE) | dict.fromkeys(["2", "F", "FEMALE", "WOMAN"], FEMALE)
-_SEXES |= dict.fromkeys([*_UNKNOWN, "3", "U", "UNKNOWN", "?"], 0)
+_SEXES |= dict.fromkeys([*_UNKNOWN, "3", "U"], 0)
 
 
 def as_text(values: pd.Series | pd.Index) -> np.ndarray:
@@ -94,9 +94,10 @@ def _find_parents(text: pd.DataFrame, ledger: Ledger) -> tuple[np.ndarray, pd.Mu
         text[["father", "mother"]].to_numpy(object).ravel(),
         text.family.to_numpy(object).repeat(2),
     )
+    spellings = [name for name in pd.unique(named) if name.upper() in _UNKNOWN]
     codes = {
         code
-        for code in _UNKNOWN
+        for code in spellings
         if not text.id.eq(code).any() or (text.father.eq(code) & text.mother.eq(code)).any()
     }
     known = ~pd.Index(named).isin(codes)
@@ -172,7 +173,7 @@ def _founder_inbreeding(
 
 def _first_twins(text: pd.DataFrame, parents: np.ndarray, sex: np.ndarray, names: np.ndarray) -> np.ndarray:
     "Each person's first identical twin, who may be that person."
-    marked = text[~text.mz_twin.isin([*_UNKNOWN, "False"])]
+    marked = text[~text.mz_twin.str.upper().isin([*_UNKNOWN, "FALSE", "NO", "DZ"])]
     links = np.full((len(names), 1), -1)
     if len(marked):
         rows = marked.index.to_series().groupby([marked.family, marked.mz_twin])

@@ -73,9 +73,10 @@ def _account_for_resampling(table: pl.DataFrame, model: ScoreModel, resampling: 
         resampled = table.filter(pl.col("n_draws") > 0)
         ledger.count("genes resampled", len(resampled))
         ledger.count("resampling draws", int(table["n_draws"].sum()))
-        ledger.note(
-            f"{len(resampled):,} genes were resampled, as a small asymptotic p was in doubt; n_draws says how often"
-        )
+        if len(resampled):
+            ledger.note(
+                f"{len(resampled):,} genes were resampled, as a small asymptotic p was in doubt; n_draws says how often"
+            )
         if len(bounds := table.filter(pl.any_horizontal("bound_hoo", "bound_heo"))["gene"]):
             ledger.note(
                 f"No draw was as extreme as {examples(bounds)}: the p-values marked in bound_<test> are upper bounds"
