@@ -165,3 +165,36 @@ def test_correlations_as_people_save_them(tmp_path, text):
 def test_a_trait_called_na_is_read_back(tmp_path):
     (tmp_path / "corr.txt").write_text("trait\tNA\tK\nNA\t1.0\t0.5\nK\t0.5\t1.0\n")
     np.testing.assert_allclose(read_correlation(tmp_path / "corr.txt", ["K", "NA"]), CORR[:2, :2])
+
+
+def joint_z(folder, multitrait, first, second, *options):
+    """The command's exit code and errors on two files, and the second one's z by the first one's IDs."""
+    for name, table in {
+        "a": first,
+        "b": second,
+        "corr": pd.DataFrame(CORR[:2, :2], columns=["a", "b"]),
+    }.items():
+        table.to_csv(folder / f"{name}.tsv", sep="\t", index=False)
+    files = [folder / "a.tsv", folder / "b.tsv", "--corr", folder / "corr.tsv"]
+    code, _, errors = multitrait("meta", *files, *options, "--out", folder / "out")
+    return errors if code else mt.load_results(folder / "out").table["z_b"].to_numpy()
+
+
+@pytest.mark.parametrize("pattern", ["rs{}:100:A:G", "rs{}_A", "RS{}"])
+def test_decorated_rsids_match_plain_ones(tmp_path, multitrait, pattern):
+    second = study(1).drop(columns=["CHR", "BP"]).assign(SNP=[pattern.format(row) for row in range(SIZE)])
+    assert np.allclose(joint_z(tmp_path, multitrait, study(), second), second["Z"])
+
+
+def test_a_role_takes_a_name_for_each_file(tmp_path, multitrait):
+    first, second = study().rename(columns={"Z": "one"}), study(1).rename(columns={"Z": "two"})
+    options = ["--column", "z=one", "--column", "z=two"]
+    assert "two columns for z" in joint_z(tmp_path, multitrait, first.assign(two=1), second, *options)
+    assert np.allclose(joint_z(tmp_path, multitrait, first, second, *options), second["two"])
+
+
+def test_lone_alleles_on_the_other_strand_are_refused(tmp_path, multitrait):
+    second = study(1).drop(columns=["SNP", "OA"])
+    restranded = second.assign(EA=second["EA"].str.translate(str.maketrans("ACGT", "TGCA")))
+    assert "other strand" in joint_z(tmp_path, multitrait, study(), restranded)
+    assert np.allclose(joint_z(tmp_path, multitrait, study(), second), second["Z"])

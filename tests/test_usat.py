@@ -329,7 +329,7 @@ def test_an_unindexed_vcf_on_a_dask_cluster(study, scan, tmp_path):
         head + "".join("\t".join(map(str, row)).replace("nan", ".") + "\n" for row in rows)
     )
     cluster = distributed.LocalCluster(
-        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     )
     with cluster, distributed.Client(cluster) as client:
         options = {"traits": "a,b", "covariates": "sex", "scheduler": client, "quiet": True}

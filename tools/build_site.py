@@ -28,7 +28,7 @@ def main() -> None:
     shutil.rmtree(staged / "_docs", ignore_errors=True)
     rendered = subprocess.run([smalldocs, "render", staged], capture_output=True, text=True)
     # nbdev gives every page an `output-file`, which only Quarto reads
-    remarks = [line for line in rendered.stderr.splitlines() if "output-file" not in line]
+    remarks = [line for line in rendered.stderr.splitlines() if not re.search("output-file|^wrote ", line)]
     if rendered.returncode or remarks:
         sys.exit("\n".join([rendered.stdout, *remarks]))
     shutil.rmtree(site, ignore_errors=True)

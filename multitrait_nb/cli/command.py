@@ -17,11 +17,14 @@ from .options import build_parser
 from ..core.errors import InputError
 
 # %% ../../nbs/cli/command.ipynb #5fcf0535
-def _column_roles(pairs: Sequence[str]) -> dict[str, str]:
+def _column_roles(pairs: Sequence[str]) -> dict[str, list[str]]:
+    roles: dict[str, list[str]] = {}
     for pair in pairs:
-        if "=" not in pair:
+        role, equals, name = pair.partition("=")
+        if not equals:
             raise InputError(f"--column takes ROLE=NAME, such as effect_allele=A1; got {pair!r}")
-    return dict(pair.split("=", 1) for pair in pairs)
+        roles.setdefault(role, []).append(name)
+    return roles
 
 
 def _load(name: str) -> Any:

@@ -287,16 +287,23 @@ def stream_sumstats(
     _conclude(tally + reasons, ledger, source)
 
 # %% ../../nbs/io/sumstats.ipynb #60ef8920
-def columns_by_file(paths: Sequence[FilePath], columns: Mapping[str, str] | None) -> list[dict[str, str]]:
-    "Each file's share of the overrides. One that fits no file is left in all of them, to be refused when they are read."
+def columns_by_file(
+    paths: Sequence[FilePath], columns: Mapping[str, str | Sequence[str]] | None
+) -> list[dict[str, str]]:
+    "Each file's share of the overrides, where a role may have several names. One that fits no file is refused on reading."
     if not isinstance(columns, Mapping | None):
         raise InputError(f"columns must map roles to column names; got {columns!r}")
     headers = [open_table(path).names if columns else [] for path in paths]
     shares: list[dict[str, str]] = [{} for _ in paths]
-    for role, name in (columns or {}).items():
-        fitting = [share for share, header in zip(shares, headers) if find_column(header, str(name))]
-        for share in fitting or shares:
-            share[role] = name
+    for role, names in (columns or {}).items():
+        for name in map(str, names if isinstance(names, list | tuple) else [names]):
+            fitting = [number for number, header in enumerate(headers) if find_column(header, name)]
+            for number in fitting or range(len(paths)):
+                if fitting and shares[number].get(role, name) != name:
+                    raise InputError(
+                        f"--column gives {paths[number]} two columns for {role}: {shares[number][role]} and {name}"
+                    )
+                shares[number][role] = name
     return shares
 
 # %% ../../nbs/io/sumstats.ipynb #4630e750

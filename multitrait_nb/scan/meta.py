@@ -199,7 +199,7 @@ def scan_meta(
     names: str | Iterable[str] | None = None,
     corr: PathLike | pd.DataFrame | ArrayLike | None = None,
     tests: str | Iterable[str] | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
     z_from: str = "auto",
     assume_aligned: bool = False,
     min_maf: float = 0.0,
@@ -231,7 +231,8 @@ def scan_meta(
         from null variants, by `corr_method`: "pearson" or "tetrachoric".
     tests : some of usat, manova and ssu (the default), minp, tates, shom, shet and aspu. Loci are those of
         usat or, without it, of the first test named.
-    columns, z_from : as in `read_sumstats`, for all files that have the column.
+    columns, z_from : as in `read_sumstats`, for all files that have the column. A role may have a list of
+        names, where the files call it differently.
     assume_aligned : accept files without alleles, taking their effects to be for the first file's effect allele.
     min_maf, min_info : leave out a file's rows with a lower minor allele frequency or imputation quality.
     exclude : regions to leave out, such as "6:25000000-34000000".

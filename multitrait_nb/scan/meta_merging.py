@@ -81,6 +81,7 @@ class Merging:
     exclude: Sequence[Region] = ()
     assume_aligned: bool = False
     keeps_n: bool = False
+    counts_strays: bool = False
 
 
 def _left_out(rows: pl.DataFrame, merging: Merging, reason: pl.Expr | pl.Series) -> pl.DataFrame:
@@ -115,6 +116,17 @@ def _store_variants(rows: pl.DataFrame, matches: Matches, merging: Merging, chun
     chunk.values |= {"variants": len(model), "counts": counts, "shared": [*pairs, shared[pairs]]}
 
 
+def _strays(rows: pl.DataFrame, matches: Matches, files: int) -> np.ndarray:
+    "For each file, how many of its rows matched nothing although another row has their position."
+    kept = matches.outcome == KEPT
+    variant, keys = matches.variant[kept], rows["key"].to_numpy()[matches.lead]
+    repeated = keys[1:] == keys[:-1]
+    stray = (np.bincount(variant, minlength=len(keys)) == 1) & (
+        np.r_[repeated, False] | np.r_[False, repeated]
+    )
+    return np.bincount(rows["file"].to_numpy()[kept][stray[variant]], minlength=files)
+
+
 def _merge_region(merging: Merging, region: Slices, chunk: Chunk) -> None:
     rows, left_out = read_region(merging.runs, merging.genome, region).rechunk(), []
     if merging.exclude:
@@ -136,6 +148,8 @@ def _merge_region(merging: Merging, region: Slices, chunk: Chunk) -> None:
         chunk.values[name] = np.bincount(
             file[lost][matches.outcome[lost] == outcome], minlength=len(merging.names)
         )
+    if merging.counts_strays:
+        chunk.values["strays"] = _strays(rows, matches, len(merging.names))
     _store_variants(rows, matches, merging, chunk)
 
 # %% ../../nbs/scan/meta_merging.ipynb #86c202a7
@@ -172,6 +186,16 @@ def _check_overlap(run: Run, studies: Sequence[Study], chunks: Sequence[Chunk], 
 # %% ../../nbs/scan/meta_merging.ipynb #6bd50049
 def _total(chunks: Sequence[Chunk], name: str) -> np.ndarray:
     return np.sum([chunk.values[name] for chunk in chunks], axis=0)
+
+
+def _check_lone_alleles(studies: Sequence[Study], strays: np.ndarray, tested: np.ndarray) -> None:
+    "On the other strand, a file with one allele a row would match at A/T and C/G variants only, with the wrong sign."
+    for study, count, rows in zip(studies, strays, tested):
+        if "other_allele" not in study.given and count >= max(5, 0.3 * min(rows, tested.min())):
+            raise InputError(
+                f"{study} gives only the effect allele, and at {count:,} of its {rows:,} variants that is neither of "
+                "the other files' alleles, so it may be on the other strand. Add a column with the other allele"
+            )
 
 
 def _report_file(run: Run, study: Study, counts: np.ndarray, conflicting: int) -> None:
@@ -220,7 +244,10 @@ def merge_studies(
 ) -> list[Chunk]:
     "One chunk for each region, in genome order, with `variants`, `left_out`, `z.npy` and perhaps `n.npy`."
     names, keeps_n = [study.name for study in studies], any(study.n_varies for study in studies)
-    merging = Merging(runs, Genome(runs), names, Trust.in_all(len(names)), exclude, assume_aligned, keeps_n)
+    lone = any("other_allele" not in study.given for study in studies)
+    merging = Merging(
+        runs, Genome(runs), names, Trust.in_all(len(names)), exclude, assume_aligned, keeps_n, lone
+    )
     if absent := [region.chrom for region in exclude if region.chrom not in merging.genome.labels]:
         run.ledger.warn(f"--exclude names a chromosome on which no file has a variant: {examples(absent)}")
     regions = cut_regions(runs, len(names))
@@ -234,4 +261,6 @@ def merge_studies(
         _report_file(run, study, counts[:, number], conflicting[number])
         _report_trust(run, study, votes[:, number], trust.strand[number], no_strand[number])
     _check_overlap(run, studies, chunks, counts[TESTED])
+    if lone:
+        _check_lone_alleles(studies, _total(chunks, "strays"), counts[TESTED])
     return chunks

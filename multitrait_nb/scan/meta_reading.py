@@ -255,7 +255,7 @@ def read_studies(run: Run, paths: Sequence[Path], names: Sequence[str], reading:
             )
         seen[study.fingerprint] = path
         run.ledger.describe(
-            name, path=str(path), lambda_gc=round(study.lambda_gc, 3), median_n=study.median_n
+            name, file=str(path), lambda_gc=round(study.lambda_gc, 3), median_n=study.median_n
         )
         _warn_of_scale(study, run.ledger)
         _warn_of_idle_filters(study, reading, run.ledger)

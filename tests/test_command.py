@@ -1,0 +1,60 @@
+import json
+import os
+
+import pytest
+
+from multitrait_nb.cli.options import VERBS
+from multitrait_nb.studies.launch import analyses
+
+
+@pytest.mark.parametrize("verb", VERBS)
+def test_help_has_an_example(multitrait, verb):
+    code, shown, _ = multitrait(verb, "--help")
+    assert code == 0 and f"example:\n  multitrait {verb}" in shown
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("meta absent.tsv gone.tsv", "absent.tsv"),
+        ("usat --geno absent --pheno gone.tsv", "absent"),
+        ("trans --z absent.tsv --keep-cis", "absent.tsv"),
+        ("gene --geno absent --pheno absent.tsv --sets absent.bed", "absent"),
+        ("meta a.tsv b.tsv --threads many", "--threads"),
+        ("usat --geno cohort", "--pheno"),
+        ("run metausat-sise", "Did you mean metausat-size?"),
+        ("run metausat-size -p replicate 10", "Did you mean replicates?"),
+        ("run metausat-size -p replicates lots", "must be a number"),
+        ("run meta -p files absent.tsv,gone.tsv --quiet", "absent.tsv"),
+    ],
+)
+def test_bad_input_exits_2_and_leaves_nothing(multitrait, tmp_path, monkeypatch, command, message):
+    monkeypatch.chdir(tmp_path)
+    code, shown, errors = multitrait(*command.split(), "--out", "out")
+    assert (code, shown) == (2, "") and message in errors and "Traceback" not in errors
+    assert os.listdir(tmp_path) == []
+
+
+def test_the_list_names_every_notebook_and_explains_every_parameter(multitrait):
+    code, shown, _ = multitrait("run", "--list")
+    assert code == 0 and len(analyses()) == 13
+    for name, analysis in analyses().items():
+        assert f"{name}: {analysis.title}" in shown
+        assert {"seed", "out"} <= set(analysis.defaults) and all(analysis.meanings.values())
+
+
+def test_a_parameter_is_text_and_never_code(multitrait, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = '"]; open("ran", "w") #\nopen("ran", "w")\\'
+    code, _, errors = multitrait(
+        "run", "benchmark", "-p", "rows", json.dumps([text]), "--out", "{a}", "--quiet"
+    )
+    assert code == 2 and repr(text) in errors
+    assert os.listdir(tmp_path) == []
+
+
+def test_the_benchmark_runs(run_analysis):
+    folder = run_analysis("benchmark", scale=0.001, repeats=1)
+    works = [line.split()[0].strip(",") for line in (folder / "ratios.tsv").read_text().splitlines()[1:]]
+    assert {"meta", "mt.metausat", "ADELLE", "gene", "multitrait"} <= set(works)
+    assert len((folder / "growth.tsv").read_text().splitlines()) == 5
