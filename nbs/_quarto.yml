@@ -54,7 +54,7 @@ website:
           - nulls/contour.ipynb
           - nulls/approximations.ipynb
           - nulls/classical.ipynb
-          - nulls/cells.ipynb
+          - nulls/tabulation.ipynb
           - nulls/cauchy.ipynb
           - nulls/bands.ipynb
       - section: metaUSAT
@@ -87,14 +87,14 @@ website:
           - nulls/lvalues.ipynb
           - theory/count_variance.ipynb
           - nulls/lvalue_grid.ipynb
-          - methods/gene_correlation.ipynb
-          - methods/gene_factors.ipynb
+          - methods/adelle_correlation.ipynb
+          - methods/adelle_factors.ipynb
           - methods/z_correlation.ipynb
           - methods/adelle_null.ipynb
           - nulls/subset.ipynb
           - nulls/normals.ipynb
           - methods/adelle_ladder.ipynb
-          - methods/gene_matrices.ipynb
+          - methods/adelle_inputs.ipynb
           - methods/trans_scores.ipynb
           - theory/monte_carlo_size.ipynb
       - section: Pedigree tests
@@ -123,12 +123,12 @@ website:
           - methods/shet.ipynb
           - methods/aspu.ipynb
           - methods/sampled_null.ipynb
-          - methods/regions.ipynb
+          - methods/acceptance.ipynb
           - methods/trans_comparisons.ipynb
           - methods/smallest_p.ipynb
-          - methods/gene_sums.ipynb
+          - methods/sum_tests.ipynb
           - methods/gnull.ipynb
-          - nulls/gene_ladder.ipynb
+          - nulls/trans_ladder.ipynb
           - methods/archie.ipynb
           - methods/multiskat.ipynb
       - section: Reading files

@@ -14,7 +14,7 @@ from scipy import optimize, special, stats
 import multitrait_nb as mt
 from multitrait_nb.core.compiled import blocks, limit_threads
 from multitrait_nb.core.pvalues import log_p_from_z
-from multitrait_nb.methods.gene_correlation import GeneCorrelation
+from multitrait_nb.methods.adelle_correlation import GeneCorrelation
 from multitrait_nb.methods.regression import covariate_basis, unit_residuals
 from multitrait_nb.methods.trans_scores import GeneRegression
 from multitrait_nb.methods.z_correlation import correlation_from_z, null_rows

@@ -10,7 +10,7 @@ from multitrait_nb.io.expression import read_expression
 from multitrait_nb.io.gene_sets import read_gene_sets
 from multitrait_nb.io.genotypes import open_genotypes
 from multitrait_nb.io.people import read_sample
-from multitrait_nb.io.z_scores import read_z_scores
+from multitrait_nb.io.z_matrix import read_z_scores
 from multitrait_nb.simulate.cohort import people_table
 
 PEOPLE = people_table(20)

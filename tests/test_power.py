@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 from multitrait_nb.core.errors import InputError
+from multitrait_nb.methods.acceptance import Regions
 from multitrait_nb.methods.power import ALL_TESTS, power
-from multitrait_nb.methods.regions import Regions
 from multitrait_nb.simulate.correlation import compound_symmetric, lipid_like
 
 PAIR = compound_symmetric(2, 0.5)

@@ -12,7 +12,7 @@ import multitrait_nb as mt
 from multitrait_nb.core.ledger import Ledger
 from multitrait_nb.io import z_pairs
 from multitrait_nb.io.gene_positions import place_genes, read_gene_positions
-from multitrait_nb.io.z_scores import read_z_scores
+from multitrait_nb.io.z_matrix import read_z_scores
 from multitrait_nb.scan import trans_stages, writer
 from multitrait_nb.simulate.expression import simulate_cross
 
@@ -276,7 +276,12 @@ def test_resumes_after_an_interruption(files, clean, tmp_path, monkeypatch):
 def test_dask_gives_the_same_result(cross, z, files, clean, scan):
     distributed = pytest.importorskip("distributed")
     long = long_table(cross, z[0])
-    settings = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    settings = {
+        "n_workers": 1,
+        "threads_per_worker": 2,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
     with distributed.LocalCluster(**settings) as cluster, distributed.Client(cluster) as client:
         result, from_z = scan(**files, scheduler=client), scan(z=long, scheduler=client)
     assert result.table.equals(clean.table) and result.read("targets.tsv").equals(clean.read("targets.tsv"))

@@ -18,7 +18,7 @@ HAND_WRITTEN = {"__init__.py", "py.typed"}
 def readme_files() -> dict[Path, bytes]:
     """The README and its pictures: the front page, less hidden cells, with links that work from the root."""
     parts = ["<!-- Made from nbs/index.ipynb by `make export`. Edit that notebook. -->"]
-    files = {}
+    files: dict[Path, bytes] = {}
     for cell in nbformat.read(ROOT / "nbs/index.ipynb", as_version=4).cells:
         if cell.cell_type == "markdown":
             parts.append(re.sub(r"\]\((?!https?:|#)", "](nbs/", cell.source))

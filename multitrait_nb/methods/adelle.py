@@ -16,10 +16,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..core.errors import InputError
+from .adelle_correlation import GeneCorrelation
+from .adelle_inputs import expression_matrix, gene_names, z_matrix
 from .adelle_ladder import Ladder
 from .adelle_null import AdelleNull
-from .gene_correlation import GeneCorrelation
-from .gene_matrices import expression_matrix, gene_names, z_matrix
 from ..nulls.lvalue_grid import rank_count
 from ..nulls.lvalues import log_lvalues
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..core.compiled import blocks, thread_map
 from ..core.pvalues import LN10, p_columns
-from .gene_correlation import GeneCorrelation
+from .adelle_correlation import GeneCorrelation
 from ..nulls.lvalue_grid import LValueGrid, rank_count
 from ..nulls.subset import NullCurve, NullModel, run_sizes, sample_run
 

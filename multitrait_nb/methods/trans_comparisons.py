@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike
 from ..core.compiled import blocks, thread_map
 from ..core.errors import InputError, as_names, check_choice
 from ..core.pvalues import p_columns
-from .gene_sums import cpma, sum_chi2
 from .gnull import g_null
 from .smallest_p import cauchy, gene_counts, min_p, simes
-from ..nulls.gene_ladder import Draw, Statistic, ladder, sample_ladder
+from .sum_tests import cpma, sum_chi2
+from ..nulls.trans_ladder import Draw, Statistic, ladder, sample_ladder
 
 # %% ../../nbs/methods/trans_comparisons.ipynb #ba027717
 STATISTICS: dict[str, Statistic] = {  # each grows with the evidence; the first three are −ln of a formula's p

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.pvalues import z_from_log_p
-from .gene_correlation import GeneCorrelation
-from .gene_factors import factor_of_columns, unit_columns
+from .adelle_correlation import GeneCorrelation
+from .adelle_factors import factor_of_columns, unit_columns
 
 # %% ../../nbs/methods/z_correlation.ipynb #26a7db85
 FEWEST_VARIANTS, MOST_VARIANTS = 50, 1000

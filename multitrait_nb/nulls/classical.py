@@ -16,7 +16,7 @@ from scipy import special
 
 from ..core.compiled import kernel
 from ..core.pvalues import LN2, z_from_log_p
-from .cells import fit_cells, read_cells
+from .tabulation import fit_cells, read_cells
 
 # %% ../../nbs/nulls/classical.ipynb #466a7775
 DEEP = -600.0  # below this log p, a tail is too close to underflow to be trusted

@@ -15,8 +15,8 @@ from scipy import special
 from ..core.compiled import blocks, thread_map
 from ..core.errors import InputError
 from .approximations import ScaledChi2, match_moments
-from .cells import fit_cells
 from .classical import chi2_logsf
+from .tabulation import fit_cells
 from .usat import OMEGAS, Tails, direct_tails
 from .usat_table import usat_table
 

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 
 from ..core.compiled import kernel
-from .cells import fit_cells, read_cells
 from .classical import chi2_isf_log, chi2_logsf
+from .tabulation import fit_cells, read_cells
 from multitrait_nb.nulls.usat import (
     HIGHEST_SCORE,
     LOWEST_SCORE,

@@ -21,7 +21,7 @@ from matplotlib.figure import Figure
 
 from ..core.tsv import as_polars
 from .display import brief_loci, formatted, p_text
-from .plots import GenomeAxis, manhattan
+from .plots import LINEAR_LIMIT, GenomeAxis, manhattan
 from .results import Results, headline
 from .style import STYLE
 from .template import page_template
@@ -140,6 +140,7 @@ def render_report(results: Results, sections: Sequence[Section] = ()) -> str:
             headline=headline(results),
             manhattan=image,
             hits=hits,
+            logarithmic=(results.loci[f"mlog10p_{run['test']}"] > LINEAR_LIMIT).any(),
             loci_title="Significant genes" if run["verb"] == "gene" else "Loci",
             loci_help=" ".join(
                 [

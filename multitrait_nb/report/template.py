@@ -87,7 +87,7 @@ _BODY = """
 {% for hit in hits %}<a class="hit{% if hit.left > 60 %} right{% endif %}" tabindex="-1"
 style="left:{{ hit.left }}%;top:{{ hit.top }}%"><span>{{ hit.label }}</span></a>{% endfor %}</div>
 <p class="aside">The dashed line is the threshold and diamonds are the rows of the table below.
-Hover over a hit to name it. Where p-values pass 1e-40, the axis is logarithmic above 20.</p>
+Hover over a hit to name it.{% if logarithmic %} The axis is logarithmic above 20.{% endif %}</p>
 
 <section id="loci"><h2>{{ loci_title }}</h2>
 {% if loci.rows %}<p class="aside">{{ loci_help }}</p>

@@ -25,6 +25,7 @@ from ..report.results import Results
 from .gene_members import find_members, gene_blocks, pseudo_autosomal, without_men
 from .gene_people import as_unrelated, fit_null, has_relatives, study_pedigree
 from .gene_work import Work, explain_block, score_block, with_estimated_relationships
+from .inflation import check_inflation
 from .runner import Run
 from .writer import publish
 
@@ -105,6 +106,7 @@ def _publish(
         run.ledger.warn(
             f"--max-draws {work.options.max_draws:,} is too few to be sure of reaching p = {threshold:.2g}"
         )
+    check_inflation(table.lazy(), "bt", run.ledger)  # the test that is nearest to uniform without resampling
     top = pl.concat([significant["gene"], others, best["gene"][:10]]).unique(maintain_order=True)
     tasks = gene_blocks(genes.filter(pl.col("gene").is_in(top.implode())), len(work.people), 500)
     chunks = run.map("explaining the top genes", explain_block, tasks, work)

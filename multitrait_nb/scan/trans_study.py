@@ -23,8 +23,8 @@ from ..io.genotypes import Genotypes
 from ..io.identity import person_labels
 from ..io.people import design_columns, read_covariates
 from ..io.z_pairs import VARIANT
-from ..methods.gene_correlation import GeneCorrelation
-from ..methods.gene_factors import factor_of_columns
+from ..methods.adelle_correlation import GeneCorrelation
+from ..methods.adelle_factors import factor_of_columns
 from ..methods.regression import covariate_basis, unit_residuals
 from ..methods.trans_scores import GeneRegression, copied_genes, principal_components
 from .cohort import Cohort

@@ -24,9 +24,9 @@ from ..io.correlation import read_correlation
 from ..io.gene_positions import read_gene_positions
 from ..io.regions import in_regions, parse_regions
 from ..io.tables import open_table
+from ..io.z_matrix import ZScores, read_z_scores
 from ..io.z_pairs import VARIANT
-from ..io.z_scores import ZScores, read_z_scores
-from ..methods.gene_correlation import GeneCorrelation
+from ..methods.adelle_correlation import GeneCorrelation
 from ..methods.z_correlation import MOST_VARIANTS, correlation_from_z, null_rows
 from .runner import Chunk, Run
 from .trans_study import GeneList, Study

@@ -16,13 +16,13 @@ import pandas as pd
 
 from ..core.compiled import blocks
 from ..core.errors import InputError
+from ..methods.adelle_correlation import GeneCorrelation
 from ..methods.archie import archie
-from ..methods.gene_correlation import GeneCorrelation
-from ..methods.gene_sums import cpma, sum_chi2
 from ..methods.gnull import g_null
 from ..methods.smallest_p import cauchy, min_p, simes
-from ..nulls.gene_ladder import Draw, Statistic
+from ..methods.sum_tests import cpma, sum_chi2
 from ..nulls.lvalue_grid import LValueGrid
+from ..nulls.trans_ladder import Draw, Statistic
 from ..simulate.expression import random_loadings
 from .common import map_replicates
 from .spectral_correlation import SpectralCorrelation
