@@ -6,6 +6,7 @@
 __all__ = ['main']
 
 # %% ../../nbs/cli/command.ipynb #33b0ee86
+import ctypes
 import gc
 import os
 import sys
@@ -27,6 +28,19 @@ def _column_roles(pairs: Sequence[str]) -> dict[str, list[str]]:
     return roles
 
 
+def _tune_process(threads: int) -> None:
+    "Settings that speed up a scan, but are only for a process of our own to choose."
+    if threads > 0:
+        os.environ.setdefault("POLARS_MAX_THREADS", str(threads))
+    os.environ.setdefault("POLARS_ENGINE_AFFINITY", "in-memory")  # less overhead on each small operation
+    # A scan frees and takes blocks of memory at a high rate, and fresh pages from the system are slow.
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000")
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None:
+        trim_threshold, mmap_threshold = -1, -3
+        mallopt(trim_threshold, 1 << 30)
+        mallopt(mmap_threshold, 1 << 25)
+
+
 def _load(name: str) -> Any:
     "Import a module with the garbage collector paused, which saves a third of the time that the libraries take."
     if name not in sys.modules and gc.isenabled():
@@ -42,8 +56,8 @@ def _load(name: str) -> Any:
 def _scan(verb: str, options: dict[str, Any]) -> str:
     if "columns" in options:
         options["columns"] = _column_roles(options["columns"])
-    if options.get("threads", 0) > 0:  # polars reads this once, when it is imported
-        os.environ.setdefault("POLARS_MAX_THREADS", str(options["threads"]))
+    if "polars" not in sys.modules:  # which reads its settings once
+        _tune_process(options.get("threads", 0))
     module = _load(f"multitrait_nb.scan.{verb}")
     results = getattr(module, "demo" if verb == "demo" else f"scan_{verb}")(**options)
     report = (

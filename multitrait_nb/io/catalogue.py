@@ -62,7 +62,7 @@ class Catalogue:
             scans = [
                 pl.scan_parquet(part, glob=False) if isinstance(part, Path) else part.lazy() for part in kept
             ]
-            rows = pl.concat(scans).filter(pl.col("chrom").is_in(group)).collect()
+            rows = pl.concat(scans).filter(pl.col("chrom").is_in(group)).collect(engine="streaming")
             rows = rows.sort(pl.col("chrom").cast(pl.Enum(group)), "pos", maintain_order=True)
             for page in rows.iter_slices(page_size):
                 start = self._starts[-1]

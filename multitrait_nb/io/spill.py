@@ -29,7 +29,7 @@ MAX_CHROMOSOMES = 1_000_000
 
 def id_codes(ids: pl.Series) -> pl.Series:
     "An integer for each ID: positive for an rsID, negative for any other, and 0 for none."
-    if ids.str.contains(r"^(?:R[Ss][0-9]|rs[0-9]+[:_])").any():  # RS1, rs1_A and rs1:100:A:G all name rs1
+    if ids.str.contains_any(["R", ":", "_"]).any():  # RS1, rs1_A and rs1:100:A:G all name rs1
         ids = ids.str.replace(r"^(?i:rs)([0-9]+)(?:[:_].*)?$", "rs$1")
     size = (ids.hash().to_numpy() >> np.uint64(1) | np.uint64(1)).view(np.int64)
     sign = (ids.str.starts_with("rs").cast(pl.Int8) * 2 - 1).fill_null(0)

@@ -28,7 +28,7 @@ from ..core.errors import InputError, examples
 
 # %% ../../nbs/io/text.ipynb #43250c6e
 FilePath = str | os.PathLike[str]
-BLOCK_BYTES = 8 << 20
+BLOCK_BYTES = 24 << 20
 MAX_LINE_BYTES = 16 << 20
 MAX_WORKBOOK_BYTES = 1 << 30
 

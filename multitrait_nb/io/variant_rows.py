@@ -12,6 +12,7 @@ import polars as pl
 
 from ..core.genome import chromosome_label
 from ..core.ledger import Ledger
+from .cells import distinct
 
 # %% ../../nbs/io/variant_rows.ipynb #139e38e2
 _ALLELE = r"[ACGTNacgtn]+|[DI]|<[A-Z:0-9]+>|[-*]"
@@ -27,7 +28,7 @@ def unpack_ids(ids: pl.Series) -> pl.DataFrame:
 
 # %% ../../nbs/io/variant_rows.ipynb #2587c4d4
 def _respell(column: pl.Series, spelling: Callable[[str], str | None]) -> pl.Series:
-    changes = {old: new for old in column.unique().drop_nulls() if (new := spelling(old)) != old}
+    changes = {old: new for old in distinct(column).unique().drop_nulls() if (new := spelling(old)) != old}
     return column.replace(changes) if changes else column
 
 
@@ -45,7 +46,7 @@ _ALLELE_ROLES = ("effect_allele", "other_allele", "ref", "alt", "minor_allele")
 
 def lists_alleles(alleles: pl.Series) -> bool:
     "Whether any cell holds several alleles, as in `A,T`."
-    return alleles.filter(alleles.str.len_bytes() > 2).str.contains(",", literal=True).any()
+    return distinct(alleles).str.contains(",", literal=True).any()
 
 
 def _the_other(several_alts: bool) -> pl.Expr:

@@ -96,6 +96,7 @@ def _by_pattern(z: np.ndarray, rows: np.ndarray, more_to_come: bool) -> tuple[li
         likeliest = np.argsort(-sizes, kind="stable")[:REUSED_TABLES]
         common[likeliest] |= sizes[likeliest] >= np.clip(len(z) // 1000, 8, 32)
     groups = [rows[order[start : start + size]] for start, size in zip(starts[common], sizes[common])]
+    groups.sort(key=lambda rows: rows[0])  # so threads on different blocks seldom wait for the same table
     return groups, rows[order[np.repeat(~common, sizes)]]
 
 

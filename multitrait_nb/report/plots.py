@@ -142,10 +142,10 @@ def manhattan(
 def order_statistics(results: pl.LazyFrame, test: str) -> tuple[np.ndarray, np.ndarray]:
     "Some ranks, from the strongest to the last, and −log₁₀ p at each."
     cell = (pl.col("y").sqrt() * 300).cast(pl.Int64).alias("cell")
-    bins = (
+    query = (
         _strengths(results, test).group_by(cell).agg(pl.len(), low=pl.col("y").min(), high=pl.col("y").max())
     )
-    bins = bins.collect(engine="streaming").sort("cell", descending=True)
+    bins = query.collect(engine="streaming").sort("cell", descending=True)
     ends, low = bins["len"].to_numpy().astype(np.int64).cumsum(), bins["low"].to_numpy()
     spread = np.geomspace(1, ends[-1], 300).astype(np.int64) if len(ends) else ends
     tied = spread[

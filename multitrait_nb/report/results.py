@@ -159,7 +159,7 @@ class Results:
 def headline(results: Results) -> str:
     "What was tested and found, in one line."
     run, found = results.run, len(results.loci)
-    tested = results.lazy().select(pl.len()).collect().item()
+    tested = results.lazy().select(pl.len()).collect(engine="streaming").item()
     units, one, many = ("genes", "gene", "genes") if run["verb"] == "gene" else ("variants", "locus", "loci")
     traits = f" and {len(run['traits'])} trait{'s' * (len(run['traits']) != 1)}" if run["traits"] else ""
     return (

@@ -12,10 +12,12 @@ import os
 import shutil
 import sys
 import uuid
+from functools import partial
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from ..core.compiled import thread_map
 from ..core.errors import InputError
 
 # %% ../../nbs/scan/folder.ipynb #089c743f
@@ -90,8 +92,8 @@ class OutputFolder:
     def release(self, *, keep_work: bool) -> None:
         "Free the lock, and delete the work folder unless a later run can use it."
         self._restore_replaced()
-        for folder in self.work.glob("result-*" if keep_work else "*/"):
-            shutil.rmtree(folder, ignore_errors=True)
+        for pattern in ["result-*"] if keep_work else ["*/*/*/", "*/"]:
+            thread_map(partial(shutil.rmtree, ignore_errors=True), self.work.glob(pattern))
         self._lock.release()
         if not keep_work:
             shutil.rmtree(self.work, ignore_errors=True)

@@ -15,7 +15,7 @@ from ..nulls.classical import chi2_isf_log
 # %% ../../nbs/scan/inflation.ipynb #00a190e7
 def check_inflation(results: pl.LazyFrame, test: str, ledger: Ledger) -> None:
     "Warn if the median p-value is far too small."
-    strength = results.select(f"mlog10p_{test}").collect().to_series().to_numpy()
+    strength = results.select(f"mlog10p_{test}").collect(engine="streaming").to_series().to_numpy()
     if len(strength) < 100:
         return
     observed, expected = chi2_isf_log([-np.median(strength) * np.log(10), np.log(0.5)], 1)

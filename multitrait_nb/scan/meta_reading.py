@@ -129,7 +129,7 @@ class Profile:
         }
 
 # %% ../../nbs/scan/meta_reading.ipynb #32a5f586
-RUN_ROWS = 500_000
+RUN_ROWS = 300_000
 
 
 def _gathered(batches: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:

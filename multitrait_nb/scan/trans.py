@@ -168,7 +168,7 @@ def _targets(run: Run, chunks: Sequence[Chunk], loci: pl.DataFrame) -> pl.DataFr
     if not (paths := stored_tables(chunks, "targets")):
         return pl.DataFrame(schema=TARGET_COLUMNS)
     targets = pl.scan_ipc(paths, glob=False)
-    if (rows := targets.select(pl.len()).collect().item()) > MOST_TARGET_ROWS:
+    if (rows := targets.select(pl.len()).collect(engine="streaming").item()) > MOST_TARGET_ROWS:
         run.ledger.note(
             f"The significant variants have {rows:,} targets, so targets.tsv lists those of the leads only"
         )
@@ -186,7 +186,9 @@ def _with_top_genes(loci: pl.DataFrame, chunks: Sequence[Chunk]) -> pl.DataFrame
     hits = pl.scan_ipc(stored_tables(chunks, "hits"), glob=False).unique(
         key, keep="first", maintain_order=True
     )
-    return loci.join(hits.collect(), on=key, how="left", nulls_equal=True, maintain_order="left")
+    return loci.join(
+        hits.collect(engine="streaming"), on=key, how="left", nulls_equal=True, maintain_order="left"
+    )
 
 
 def _publish(
@@ -203,7 +205,7 @@ def _publish(
         ties=["mlog10_l"],
     )
     targets, results = _targets(run, chunks, loci), pl.scan_ipc(stored_tables(chunks), glob=False)
-    if bounds := results.select(pl.col("bound_adelle").sum()).collect().item():
+    if bounds := results.select(pl.col("bound_adelle").sum()).collect(engine="streaming").item():
         run.ledger.note(
             f"{bounds:,} p-values are at the floor of {null.floor:.2g}: they are upper bounds, ranked by mlog10_l"
         )

@@ -32,7 +32,7 @@ def variant_loci(
     "The loci among the chunks' results; a scan that tested nothing is refused, with the reasons."
     paths = stored_tables(chunks)
     results = pl.scan_ipc(paths, glob=False) if paths else pl.LazyFrame()
-    if not results.select(pl.len()).collect().item():
+    if not results.select(pl.len()).collect(engine="streaming").item():
         raise InputError(f"no variant is left to test. Left out: {dropped_summary(run)}")
     loci = find_loci(
         results,
@@ -55,7 +55,14 @@ def dropped_summary(run: Run) -> str:
         run.ledger.dropped_table().lazy(),
         *(pl.scan_ipc(path, glob=False) for path in run.dropped_files),
     ]
-    tally = pl.concat(parts).group_by("reason").len().sort("len", "reason", descending=True).head(5).collect()
+    tally = (
+        pl.concat(parts)
+        .group_by("reason")
+        .len()
+        .sort("len", "reason", descending=True)
+        .head(5)
+        .collect(engine="streaming")
+    )
     return "; ".join(f"{count:,} ({reason})" for reason, count in tally.iter_rows()) or "nothing"
 
 

@@ -36,7 +36,7 @@ def _parts(results: Sequence[Path] | pl.DataFrame) -> Iterator[pl.DataFrame]:
 
 def _write_results(folder: Path, results: Sequence[Path] | pl.DataFrame, tsv: bool) -> None:
     table = results.lazy() if isinstance(results, pl.DataFrame) else pl.scan_ipc(list(results), glob=False)
-    table.sink_parquet(folder / "results.parquet", compression="snappy")
+    table.sink_parquet(folder / "results.parquet", compression="snappy", engine="streaming")
     if tsv:
         write_tsv(folder / "results.tsv.gz", _parts(results))
 
