@@ -34,7 +34,7 @@ notebooks: $(VENV)/.has-dev
 	MPLBACKEND=agg $(BIN)/nbdev-test
 
 pytest: $(VENV)/.has-dev system-tools
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 test-slow: $(VENV)/.has-dev  ## the calibrations at full size
 	$(BIN)/pytest -m slow -s
@@ -49,13 +49,13 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.has-package: settings.ini setup.py | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --no-compile --editable .
 	@touch $@
 
 $(VENV)/.has-lab: settings.ini setup.py | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[lab]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[lab]"
 	@touch $@ $(VENV)/.has-package
 
 $(VENV)/.has-dev: settings.ini setup.py | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
 	@touch $@ $(VENV)/.has-package $(VENV)/.has-lab

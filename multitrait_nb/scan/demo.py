@@ -80,7 +80,8 @@ def _is_demo(out: Path) -> bool:
 
 def demo(out: str | os.PathLike[str] = "demo", *, force: bool = False, quiet: bool = False) -> Results:
     "Simulate four lipid studies with planted signals, and run `scan_meta` on them into the folder `out`."
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as private:
+        (folder := Path(private, "inputs")).mkdir()
         files = write_lipid_studies(folder)
         results = scan_meta(files, out=out, force=force or _is_demo(Path(out).expanduser()), quiet=quiet)
         Path(folder, _MARK).write_text(_mark(results.folder))
