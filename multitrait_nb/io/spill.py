@@ -125,6 +125,7 @@ class Genome:
 
 # %% ../../nbs/io/spill.ipynb #9c54bace
 REGION_ROWS = 500_000
+_MAPPED_AT_ONCE = 8  # runs; Linux maps megabytes around each column that is touched, however thin the slice
 _SAMPLED = 256
 _CELLS_PER_ROW = 4  # a row takes about as much memory as this many cells of the matrix
 
@@ -161,5 +162,7 @@ def read_region(runs: Sequence[SortedRun], genome: Genome, region: Slices) -> pl
     parts = []
     for number, rows in region:
         part = load_frame(runs[number].path, rows=rows)
+        if len(region) > _MAPPED_AT_ONCE:  # a copy lets go of the mapping
+            part = pl.read_ipc(part.write_ipc(None).getvalue())
         parts.append(part.with_columns(key=genome.shared_keys(runs[number], part["key"].to_numpy())))
     return pl.concat(parts, how="diagonal")
