@@ -1,5 +1,7 @@
 """The compiled route through regular blocks must give exactly what polars gives."""
 
+from decimal import Decimal
+
 import numpy as np
 import polars as pl
 from hypothesis import given, settings
@@ -7,7 +9,7 @@ from hypothesis import strategies as st
 
 import multitrait_nb as mt
 from multitrait_nb.io import blocks
-from multitrait_nb.io.fields import plain_fields
+from multitrait_nb.io.fields import line_ends, plain_fields
 
 WRITTEN = st.builds(format, st.floats(allow_nan=False), st.sampled_from(["g", ".3f", ".12e", "E", ".17g"]))
 NUMBER_LIKE = st.from_regex(r"[-+ ]?[0-9]{0,20}\.?[0-9]{0,4}([eEdD][-+]?[0-9]{0,4})?", fullmatch=True)
@@ -34,6 +36,24 @@ def test_cells_are_read_as_polars_reads_them_or_not_at_all(rows, kind):
             if kind == pl.Float64
             else columns[1].equals(expected)
         )
+
+
+def test_long_numbers_are_rounded_correctly_even_beside_a_tie():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=20_000) * 10.0 ** rng.integers(-4, 9, 20_000)
+    cells = [repr(value) for value in values.tolist()]
+    cells += [f"{(Decimal(value) + Decimal(np.nextafter(value, 0))) / 2:.17e}" for value in values]
+    cells += [f"{2**52 + step}.5" for step in range(1000)]
+    (column,) = plain_fields("\n".join([*cells, ""]).encode(), len(cells), "\t", [pl.Float64])
+    assert column.to_list() == [float(cell) for cell in cells]
+
+
+@settings(max_examples=200)
+@given(st.lists(st.sampled_from([b"\n", b",", b"\xff", b"a" * 7, b"," * 63]), max_size=60).map(b"".join))
+def test_lines_and_separators_are_found(data):
+    ends, before = line_ends(np.frombuffer(data, np.uint8), ord(","))
+    assert ends.tolist() == [at for at, byte in enumerate(data) if byte == 10]
+    assert before.tolist() == [data.count(b",", 0, end) for end in ends]
 
 
 def test_the_real_files_read_the_same_by_both_routes(shared, monkeypatch, recwarn):

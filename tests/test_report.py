@@ -7,8 +7,9 @@ import pytest
 
 import multitrait_nb as mt
 from multitrait_nb.core.pvalues import log_p_from_z, p_columns
-from multitrait_nb.scan.runner import Run
-from multitrait_nb.scan.variants import publish_variants
+from multitrait_nb.scan.runner import Run, stored_tables
+from multitrait_nb.scan.variants import variant_loci
+from multitrait_nb.scan.writer import publish
 
 MARKUP = '<img src=x onerror="document.title=1">'
 TRAITS = ["=HDL", f"$\\bad{{$ {MARKUP}"]
@@ -40,9 +41,9 @@ def published(out, signal=True, **columns):
         run.ledger.warn(f"{MARKUP} looks inflated")
         corr = pd.DataFrame(np.eye(2), TRAITS, TRAITS)
         chunks = run.map("storing", store, [0], table)
-        return publish_variants(
-            run, chunks, test="usat", threshold=5e-8, locus_kb=500, traits=TRAITS, corr=corr
-        )
+        judged = {"test": "usat", "threshold": 5e-8, "traits": TRAITS}
+        loci = variant_loci(run, chunks, locus_kb=500, **judged)
+        return publish(run, stored_tables(chunks), loci, corr=corr, **judged)
 
 
 @pytest.fixture(scope="module")

@@ -16,8 +16,9 @@ import pytest
 import multitrait_nb as mt
 from multitrait_nb.core.pvalues import log_p_from_z, p_columns
 from multitrait_nb.scan import folder
-from multitrait_nb.scan.runner import Run
-from multitrait_nb.scan.variants import publish_variants
+from multitrait_nb.scan.runner import Run, stored_tables
+from multitrait_nb.scan.variants import variant_loci
+from multitrait_nb.scan.writer import publish
 
 
 def scan_block(control, block, chunk):
@@ -46,7 +47,8 @@ def toy_scan(control, out, **options):
     with Run("usat", {"out": out, "threads": 1, "quiet": True, **options}) as run:
         run.depends_on([control / "input"])
         chunks = run.map("testing", scan_block, range(5), control)
-        return publish_variants(run, chunks, test="usat", threshold=5e-8, locus_kb=500)
+        loci = variant_loci(run, chunks, test="usat", threshold=5e-8, locus_kb=500)
+        return publish(run, stored_tables(chunks), loci, test="usat", threshold=5e-8)
 
 
 @pytest.fixture

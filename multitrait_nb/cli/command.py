@@ -6,6 +6,7 @@
 __all__ = ['main']
 
 # %% ../../nbs/cli/command.ipynb #33b0ee86
+import atexit
 import ctypes
 import gc
 import os
@@ -33,24 +34,18 @@ def _tune_process(threads: int) -> None:
     if threads > 0:
         os.environ.setdefault("POLARS_MAX_THREADS", str(threads))
     os.environ.setdefault("POLARS_ENGINE_AFFINITY", "in-memory")  # less overhead on each small operation
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # scans have threads of their own
+    gc.set_threshold(200_000)  # importing and drawing make many objects, and few of them are garbage
+    atexit.register(gc.freeze)  # or a last collection would take half a second
     # A scan frees and takes blocks of memory at a high rate, and fresh pages from the system are slow.
     os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000")
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None:
-        trim_threshold, mmap_threshold = -1, -3
+        trim_threshold, mmap_threshold, arena_max = -1, -3, -8
         mallopt(trim_threshold, 1 << 30)
         mallopt(mmap_threshold, 1 << 25)
-
-
-def _load(name: str) -> Any:
-    "Import a module with the garbage collector paused, which saves a third of the time that the libraries take."
-    if name not in sys.modules and gc.isenabled():
-        gc.disable()
-        try:
-            import_module(name)
-            gc.freeze()
-        finally:
-            gc.enable()
-    return import_module(name)
+        mallopt(
+            arena_max, 1 + (threads or len(os.sched_getaffinity(0))) // 8
+        )  # only the first keeps all that is freed
 
 
 def _scan(verb: str, options: dict[str, Any]) -> str:
@@ -58,7 +53,7 @@ def _scan(verb: str, options: dict[str, Any]) -> str:
         options["columns"] = _column_roles(options["columns"])
     if "polars" not in sys.modules:  # which reads its settings once
         _tune_process(options.get("threads", 0))
-    module = _load(f"multitrait_nb.scan.{verb}")
+    module = import_module(f"multitrait_nb.scan.{verb}")
     results = getattr(module, "demo" if verb == "demo" else f"scan_{verb}")(**options)
     report = (
         os.path.join(options["out"], "report.html") if "out" in options else os.path.relpath(results.report)

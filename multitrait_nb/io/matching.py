@@ -21,7 +21,7 @@ from multitrait_nb.io.alleles import (
     allele_records,
     repeat_sign,
 )
-from .spill import PLACED
+from .keys import PLACED
 from .variant_rows import CONFLICT, REPEAT
 
 # %% ../../nbs/io/matching.ipynb #9ff19a54

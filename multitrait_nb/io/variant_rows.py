@@ -12,7 +12,7 @@ import polars as pl
 
 from ..core.genome import chromosome_label
 from ..core.ledger import Ledger
-from .cells import distinct
+from .views import dictionary, distinct
 
 # %% ../../nbs/io/variant_rows.ipynb #139e38e2
 _ALLELE = r"[ACGTNacgtn]+|[DI]|<[A-Z:0-9]+>|[-*]"
@@ -28,8 +28,12 @@ def unpack_ids(ids: pl.Series) -> pl.DataFrame:
 
 # %% ../../nbs/io/variant_rows.ipynb #2587c4d4
 def _respell(column: pl.Series, spelling: Callable[[str], str | None]) -> pl.Series:
-    changes = {old: new for old in distinct(column).unique().drop_nulls() if (new := spelling(old)) != old}
-    return column.replace(changes) if changes else column
+    values, codes = dictionary(column)
+    doubtful = values.filter(
+        ~values.str.contains("^[ACGT]+$")
+    )  # indels come in thousands, and need no change
+    changes = {old: new for old in doubtful.unique() if (new := spelling(old)) != old}
+    return values.replace(changes)[codes] if changes else column
 
 
 def _allele(text: str) -> str | None:

@@ -134,12 +134,11 @@ def read_p(
 # %% ../../nbs/io/zscores.ipynb #5dd00ef8
 def _half_last_digit(log_p: np.ndarray) -> np.ndarray:
     "Half a unit in the last digit that p needs, relative to p; 0 for more than four digits."
-    mantissa = 10 ** np.mod(log_p / LN10 + 1e-12, 1)
-    relative = np.zeros(len(log_p))
-    for decimals in (3, 2, 1, 0):
-        fits = np.abs(mantissa - np.round(mantissa, decimals)) < 1e-8
-        relative[fits] = 0.5 * 10.0**-decimals / mantissa[fits]
-    return np.minimum(relative, 0.005 * np.exp(-np.maximum(log_p, -20)))
+    power = log_p / LN10 + 1e-12
+    mantissa, unit = np.exp((power - np.floor(power)) * LN10), np.zeros(len(log_p))
+    for decimals in range(4):
+        np.maximum(unit, (np.abs(mantissa - np.round(mantissa, decimals)) < 1e-8) * 10.0**-decimals, out=unit)
+    return np.minimum(0.5 * unit / mantissa, 0.005 * np.exp(-np.maximum(log_p, -20)))
 
 
 def _disagreeing(z: np.ndarray, log_p: np.ndarray) -> np.ndarray:

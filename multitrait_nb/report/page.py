@@ -11,20 +11,19 @@ import io
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib
 import numpy as np
 import pandas as pd
 import polars as pl
-from matplotlib.figure import Figure
 
 from ..core.tsv import as_polars
 from .display import brief_loci, formatted, p_text
-from .plots import LINEAR_LIMIT, GenomeAxis, manhattan
 from .results import Results, headline
-from .style import STYLE
 from .template import page_template
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # %% ../../nbs/report/page.ipynb #6c6f2346
 MAX_ROWS = 1000
@@ -36,11 +35,11 @@ class Section:
 
     title: str
     text: str = ""
-    figure: Figure | None = None
+    figure: "Figure | None" = None
     table: pd.DataFrame | pl.DataFrame | None = None
 
 
-def _image(figure: Figure) -> str:
+def _image(figure: "Figure") -> str:
     png = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
@@ -66,11 +65,12 @@ def _grid(table: pd.DataFrame | pl.DataFrame) -> dict[str, Any]:
     }
 
 # %% ../../nbs/report/page.ipynb #a2600c09
-def _manhattan(results: Results) -> tuple[str, list[dict[str, Any]]]:
+def _manhattan(results: Results, figure: "Figure") -> tuple[str, list[dict[str, Any]]]:
+    from multitrait_nb.report.plots import GenomeAxis, manhattan
+
     test, threshold = results.run["test"], results.run["threshold"]
     strength, name = f"mlog10p_{test}", "gene" if results.run["verb"] == "gene" else "id"
     axis, leads = GenomeAxis.of(results.lazy()), as_polars(results.loci)
-    figure = Figure(figsize=(11, 3.6))
     ax = manhattan(results.lazy(), test, threshold, leads, figure.add_subplot(), axis)
     image = _image(figure)
 
@@ -128,9 +128,15 @@ def _section(section: Section) -> dict[str, Any]:
 
 def render_report(results: Results, sections: Sequence[Section] = ()) -> str:
     "The HTML of a result's report."
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    from multitrait_nb.report.plots import LINEAR_LIMIT
+    from multitrait_nb.report.style import STYLE
+
     run = results.run
     with matplotlib.rc_context(STYLE):
-        image, hits = _manhattan(results)
+        image, hits = _manhattan(results, Figure(figsize=(11, 3.6)))
         qq, heatmap = Figure(figsize=(4.6, 3.9)), Figure(figsize=(4.6, 3.9))
         results.qq(ax=qq.add_subplot())
         if results.correlation is not None:

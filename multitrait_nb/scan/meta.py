@@ -24,6 +24,7 @@ from ..core.ledger import Ledger
 from ..io.correlation import read_correlation
 from ..io.reading import plan_reading
 from ..io.regions import parse_regions
+from ..io.spill import load_frame
 from ..io.sumstats import columns_by_file
 from ..io.trait_names import trait_names
 from ..methods.comparisons import CORE_TESTS, TESTS, Comparisons, chosen_tests
@@ -33,7 +34,7 @@ from ..report.loci import Linkage
 from ..report.page import Section
 from ..report.results import Results
 from .meta_builds import place_rows
-from .meta_merging import merge_studies
+from .meta_merging import merge_studies, region_files
 from multitrait_nb.scan.meta_null import (
     DEFAULT_FLOOR,
     HIGHER_FLOORS,
@@ -44,8 +45,9 @@ from multitrait_nb.scan.meta_null import (
     uneven_n,
 )
 from .meta_reading import Reading, Study, read_studies
-from .runner import Chunk, Run
-from .variants import publish_variants
+from .runner import Chunk, Run, read_stored, stored_tables
+from .variants import variant_loci
+from .writer import publish
 
 # %% ../../nbs/scan/meta.ipynb #b367cc65
 class Tests:
@@ -86,7 +88,7 @@ def _plan_testing(
 
 def _test_region(testing: _Testing, region: Chunk, chunk: Chunk) -> None:
     z = np.load(region.path("z.npy"))
-    chunk.ledger.dropped.append(region.read("left_out"))
+    chunk.ledger.dropped.extend(map(read_stored, stored_tables([region], "left_out")))
     if not len(z):
         return
     columns = testing.tests[0].test(z)
@@ -106,7 +108,7 @@ def _test_region(testing: _Testing, region: Chunk, chunk: Chunk) -> None:
     results = pl.DataFrame({"n_traits": columns.pop("n_traits"), **scores, **columns}, nan_to_null=True)
     chunk.ledger.count("variants tested", len(z))
     chunk.ledger.count("variants with every trait", int((results["n_traits"] == z.shape[1]).sum()))
-    chunk.write("results", region.read("variants").hstack(results))
+    chunk.write("results", load_frame(region.path("variants")).hstack(results))
 
 # %% ../../nbs/scan/meta.ipynb #5a1b8677
 MAX_TRAITS = 1_000
@@ -165,7 +167,7 @@ def _files_section(ledger: Ledger, traits: Sequence[str]) -> Section:
     return Section("Files", text=text, table=pd.DataFrame(rows))
 
 
-def _review_loci(ledger: Ledger, r2: Linkage | None, loci: pl.DataFrame) -> pl.DataFrame:
+def _review_loci(ledger: Ledger, r2: Linkage | None, loci: pl.DataFrame) -> None:
     if "uneven_n" in loci.columns and (uneven := loci["uneven_n"].sum()):
         ledger.warn(
             f"At {uneven:,} of {loci.height:,} loci a trait's sample size is 5% or more from its median, so the "
@@ -178,7 +180,6 @@ def _review_loci(ledger: Ledger, r2: Linkage | None, loci: pl.DataFrame) -> pl.D
                 f"{absent:,} of {loci.height:,} lead variants are missing or constant in --ld-geno, and were clumped "
                 "by distance alone. Is it on the same genome build?"
             )
-    return loci
 
 # %% ../../nbs/scan/meta.ipynb #3300c0a3
 def scan_meta(
@@ -279,15 +280,17 @@ def scan_meta(
         testing = _plan_testing(
             studies, used.to_numpy(), make_tests, adapts=min_eigenvalue is None and not published
         )
-        return publish_variants(
+        chunks = run.map("Testing", _test_region, merged, testing)
+        run.discard(region_files(merged))
+
+        judged: dict[str, Any] = {"test": tests[0], "threshold": threshold, "traits": traits}
+        loci = variant_loci(run, chunks, locus_kb=locus_kb, r2=r2, **judged)
+        _review_loci(run.ledger, r2, loci)
+        return publish(
             run,
-            run.map("Testing", _test_region, merged, testing),
-            test=tests[0],
-            traits=traits,
+            stored_tables(chunks),
+            loci,
             corr=used,
-            threshold=threshold,
-            locus_kb=locus_kb,
-            r2=r2,
-            annotate=partial(_review_loci, run.ledger, r2),
             sections=[_files_section(run.ledger, traits)],
+            **judged,
         )

@@ -12,19 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from multitrait_nb.io.spill import (
-    CHROM_SHIFT,
-    Genome,
-    Slices,
-    SortedRun,
-    cut_regions,
-    id_keys,
-    load_frame,
-    place_keys,
-    places,
-    read_region,
-    write_run,
-)
+from ..io.keys import CHROM_SHIFT, id_keys, place_keys, places
+from ..io.spill import Genome, Slices, SortedRun, cut_regions, load_frame, read_region, write_run
 from ..io.variant_rows import variant_names
 from .meta_reading import Study
 from .runner import Chunk, Run
@@ -39,13 +28,16 @@ def _bit_table(codes: np.ndarray) -> np.ndarray:
     return table
 
 
-def _rows_among(run: SortedRun, wanted: np.ndarray | None, columns: list[str]) -> pl.DataFrame:
-    "The run's rows that have an ID: those in the bit table, if there is one."
+def _rows_among(
+    run: SortedRun, genome: Genome, wanted: np.ndarray | None, columns: list[str]
+) -> pl.DataFrame:
+    "The run's rows that have an ID (those in the bit table, if there is one), with their shared key as `place`."
     codes = load_frame(run.path, ["id_code"])["id_code"].to_numpy()
     found = np.flatnonzero(
         codes != 0 if wanted is None else wanted[(codes >> 1) & (_BITS - 1)] & (codes != 0)
     )
-    return load_frame(run.path, ["id_code", "key", *columns])[found]
+    rows = load_frame(run.path, ["id_code", "key", *columns], found)
+    return rows.hstack([pl.Series("place", genome.shared_keys(run, rows["key"].to_numpy()))])
 
 
 def _lasting_id() -> pl.Expr:
@@ -67,15 +59,15 @@ def _snp_kind() -> pl.Expr:
 
 
 def _locate(probes: np.ndarray, runs: list[SortedRun], chunk: Chunk) -> None:
-    wanted, found = _bit_table(probes), []
-    for run in runs:
-        rows = _rows_among(run, wanted, ["id", "effect_allele", "other_allele"]).filter(
-            _lasting_id(), pl.col("id_code").is_in(pl.Series(probes).implode())
-        )
-        found.append(
-            places(rows["key"].to_numpy(), run.labels).with_columns(rows.select("id", "id_code", _snp_kind()))
-        )
-    distinct = pl.concat(found).sort("snp").unique(["id_code", "chrom", "pos"], keep="last")
+    wanted, genome = _bit_table(probes), Genome(runs)
+    rows = pl.concat(
+        _rows_among(run, genome, wanted, ["id", "effect_allele", "other_allele"]) for run in runs
+    )
+    rows = rows.filter(_lasting_id(), pl.col("id_code").is_in(pl.Series(probes).implode()))
+    found = places(rows["place"].to_numpy(), genome.labels).with_columns(
+        rows.select("id", "id_code", _snp_kind())
+    )
+    distinct = found.sort("snp").unique(["id_code", "chrom", "pos"], keep="last")
     chunk.write("found", distinct.filter(pl.col("id_code").is_unique()).sort("id_code"))
 
 # %% ../../nbs/scan/meta_builds.ipynb #d6aa4e4b
@@ -116,7 +108,14 @@ def other_builds(found: Sequence[pl.DataFrame]) -> dict[int, str]:
 @dataclass(frozen=True)
 class _Directory:
     genome: Genome  # of the files that keep their positions
-    wanted: np.ndarray | None
+    asking: list[SortedRun] | None  # the rows to be looked up, if they are few
+
+    def wanted(self) -> np.ndarray | None:
+        if self.asking is None:
+            return None
+        return _bit_table(
+            np.concatenate([load_frame(run.path, ["id_code"])["id_code"].to_numpy() for run in self.asking])
+        )
 
 
 def _allele_pair() -> pl.Expr:
@@ -125,7 +124,7 @@ def _allele_pair() -> pl.Expr:
 
 def _sort_by_id(directory: _Directory, task: tuple[str, bool, list[SortedRun]], chunk: Chunk) -> None:
     name, moves, runs = task
-    chunk.values["runs"] = []
+    chunk.values["runs"], wanted = [], directory.wanted()
     for part, run in enumerate(runs):
         if moves:
             rows = load_frame(run.path)
@@ -136,9 +135,8 @@ def _sort_by_id(directory: _Directory, task: tuple[str, bool, list[SortedRun]], 
             chunk.spill_dropped()
             rows = rows.filter(_lasting_id()).drop("pos")
         else:
-            rows = _rows_among(run, directory.wanted, ["effect_allele", "other_allele"])
-            place = directory.genome.shared_keys(run, rows["key"].to_numpy())
-            rows = rows.select("id_code", _allele_pair(), place=pl.Series(place))
+            rows = _rows_among(run, directory.genome, wanted, ["effect_allele", "other_allele"])
+            rows = rows.select("id_code", _allele_pair(), "place")
         if rows.height:
             chunk.values["runs"].append(
                 write_run(rows, id_keys(rows["id_code"].to_numpy()), [], chunk.path(f"{part}"))
@@ -256,18 +254,18 @@ def place_rows(run: Run, studies: Sequence[Study]) -> list[SortedRun]:
     loose = [each for study in studies for each in study.loose]
     if not (loose or moved) or not any("chrom" in study.given for study in studies):
         return fixed + loose
-    wanted = None
-    if not moved and sum(each.rows for each in loose) < _BITS // 4:
-        wanted = _bit_table(
-            np.concatenate([load_frame(each.path, ["id_code"])["id_code"].to_numpy() for each in loose])
-        )
+    few = not moved and sum(each.rows for each in loose) < _BITS // 4
     genome = Genome(fixed)
     listed: list[SortedRun] = []
     tasks = [(study.name, study.name in moved, study.placed) for study in studies if study.placed]
     for (_, moves, _), chunk in zip(
-        tasks, run.map("Sorting by ID", _sort_by_id, tasks, _Directory(genome, wanted))
+        tasks, run.map("Sorting by ID", _sort_by_id, tasks, _Directory(genome, loose if few else None))
     ):
         (loose if moves else listed).extend(SortedRun.at(chunk.folder, each) for each in chunk.values["runs"])
+    run.discard(each.path for study in studies if study.name in moved for each in study.placed)
     placing = _Placing(loose + listed, len(loose), genome.labels, [study.name for study in studies])
-    chunks = run.map("Finding positions", _place, cut_regions(placing.runs), placing)
+    chunks = run.map(
+        "Finding positions", _place, run.remember("id-ranges", lambda: cut_regions(placing.runs)), placing
+    )
+    run.discard(each.path for each in placing.runs)
     return fixed + [SortedRun.at(chunk.folder, chunk.values["run"]) for chunk in chunks if chunk.values]

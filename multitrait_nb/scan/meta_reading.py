@@ -16,11 +16,11 @@ import polars as pl
 
 from ..core.errors import InputError
 from ..core.ledger import Ledger
-from ..io.spill import POSITION_MASK, SortedRun, id_codes, id_keys, place_keys, write_run
+from ..io.keys import POSITION_MASK, id_codes, id_keys, place_keys
+from ..io.spill import SortedRun, write_run
 from ..io.sumstats import stream_sumstats
 from ..io.variant_rows import variant_names
 from .runner import Chunk, Run
-from .variants import dropped_summary
 
 # %% ../../nbs/scan/meta_reading.ipynb #87226c45
 @dataclass(frozen=True)
@@ -89,24 +89,27 @@ class Profile:
         alleles = rows["effect_allele"].hash().to_numpy().view(np.int64)
         hashes = (z.view(np.int64) ^ codes ^ (keys & POSITION_MASK)) * (alleles | 1)
         self.fingerprint = (self.fingerprint + int((hashes ^ (hashes >> 29)).sum())) % 2**64
-        self._add_sample_sizes(rows["n"])
+        self._add_sample_sizes(rows["n"].cast(pl.Float64).drop_nulls().to_numpy())
         rsids, other_ids = self._smallest(self.probes, codes), -self._smallest(-self.probes, -codes)
         self.probes = np.r_[rsids, other_ids]
 
     @staticmethod
     def _smallest(known: np.ndarray, codes: np.ndarray) -> np.ndarray:
-        known, codes = known[known > 0], codes[codes > 0]
-        if len(codes) > 100 * _PROBES:  # a cut-off from the first few spares sorting them all
-            codes = codes[codes <= np.sort(codes[: 100 * _PROBES])[2 * _PROBES]]
-        return np.union1d(known, codes)[:_PROBES]
+        known = known[known > 0]
+        for part in np.split(codes, [50 * _PROBES]):  # a cut-off from the first few spares sorting them all
+            limit = known[-1] if len(known) == _PROBES else np.iinfo(np.int64).max
+            known = np.union1d(known, part[(part > 0) & (part < limit)])[:_PROBES]
+        return known
 
-    def _add_sample_sizes(self, n: pl.Series) -> None:
-        n = n.cast(pl.Float64).drop_nulls()
-        if len(n) and n.min() == n.max():
-            counts = pl.DataFrame({"n": n[:1], "count": [len(n)]})
-        else:
-            counts = n.value_counts().cast({"count": pl.Int64})
-        table = pl.concat([self.sample_sizes, counts.filter(pl.col("n") > 0)]).group_by("n").sum()
+    def _add_sample_sizes(self, n: np.ndarray) -> None:
+        values, counts = np.unique(n, return_counts=True)
+        table = (
+            pl.concat(
+                [self.sample_sizes, pl.DataFrame({"n": values[values > 0], "count": counts[values > 0]})]
+            )
+            .group_by("n")
+            .sum()
+        )
         self.rounds_n |= table.height > _MAX_DISTINCT_N
         self.sample_sizes = table.group_by(pl.col("n").round_sig_figs(4)).sum() if self.rounds_n else table
 
@@ -248,7 +251,7 @@ def read_studies(run: Run, paths: Sequence[Path], names: Sequence[str], reading:
         }
         study = Study(name, path, **(chunk.values | runs))
         if not study.rows:
-            raise InputError(f"{path} has no row left to test. Left out: {dropped_summary(run)}")
+            raise InputError(f"{path} has no row left to test. Left out: {run.dropped_summary()}")
         if study.fingerprint in seen:
             raise InputError(
                 f"{seen[study.fingerprint]} and {path} hold the same results; give each file once"

@@ -8,7 +8,7 @@ __all__ = ['Table', 'publish']
 # %% ../../nbs/scan/writer.ipynb #9ad8ee4f
 import json
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -16,43 +16,49 @@ from typing import Any, TypeAlias
 import pandas as pd
 import polars as pl
 
+from ..core.parquet import writing_parquet
 from ..core.tsv import column_kinds, write_tsv
 from ..report.page import Section, render_report
 from ..report.results import FORMAT_VERSION, Results
-from .runner import Run, plain_value
+from .runner import Run, plain_value, read_stored
 
 # %% ../../nbs/scan/writer.ipynb #5ca733ea
 Table: TypeAlias = pd.DataFrame | pl.DataFrame
 
 
-def _parts(results: Sequence[Path] | pl.DataFrame) -> Iterator[pl.DataFrame]:
-    if isinstance(results, pl.DataFrame):
-        yield results
-        return
-    for path in results:
-        with path.open("rb") as stored:
-            yield pl.read_ipc(stored)
+class _Draft(Results):
+    "A result whose `results.parquet` is still being written from `table`."
+
+    def __init__(self, folder: Path, table: Sequence[Path] | pl.DataFrame) -> None:
+        super().__init__(folder)
+        self._query = (
+            table.lazy() if isinstance(table, pl.DataFrame) else pl.scan_ipc(list(table), glob=False)
+        )
+
+    def lazy(self) -> pl.LazyFrame:
+        return self._query
 
 
-def _write_results(folder: Path, results: Sequence[Path] | pl.DataFrame, tsv: bool) -> None:
-    table = results.lazy() if isinstance(results, pl.DataFrame) else pl.scan_ipc(list(results), glob=False)
-    table.sink_parquet(folder / "results.parquet", compression="snappy", engine="streaming")
-    if tsv:
-        write_tsv(folder / "results.tsv.gz", _parts(results))
-
-
-def _write_dropped(folder: Path, run: Run) -> list[dict[str, Any]]:
-    "Write everything that was left out, and return how many rows there are for each source and reason."
-    tallies = []
-
-    def parts() -> Iterator[pl.DataFrame]:
-        for source in (run.ledger.dropped_table(), run.dropped_files):
-            for part in _parts(source):
-                tallies.append(part.group_by("source", "reason").len("count").cast({"count": pl.Int64}))
-                yield part
-
-    write_tsv(folder / "dropped.tsv.gz", parts())
-    return pl.concat(tallies).group_by("source", "reason").sum().sort("source", "reason").to_dicts()
+def _write_record(folder: Path, run: Run, small: Mapping[str, Table], **judged: Any) -> None:
+    record = {
+        "format_version": FORMAT_VERSION,
+        "package_version": version("multitrait-nb"),
+        "verb": run.verb,
+        "options": run.options,
+        "seed": run.seed,
+        **judged,
+        "inputs": run.ledger.inputs,
+        "counts": dict(run.ledger.counts),
+        "dropped": run.dropped_counts().to_dicts(),
+        "notes": run.ledger.notes,
+        "warnings": run.ledger.warnings,
+        "seconds": round(time.monotonic() - run.started, 2),
+        "tables": {name: column_kinds(table) for name, table in small.items()},
+        "files": sorted({"run.json", "report.html", *(path.name for path in folder.iterdir())}),
+    }
+    text = json.dumps(record, default=plain_value)
+    standard = json.loads(text, parse_constant=lambda _: None)  # NaN is not JSON
+    (folder / "run.json").write_text(json.dumps(standard, indent=2) + "\n", encoding="utf-8")
 
 
 def _labelled(corr: pd.DataFrame) -> pd.DataFrame:
@@ -78,36 +84,22 @@ def publish(
     "Write the result folder of a run and open it."
     folder = run.output.new_folder()
     rows = pl.from_pandas(results) if isinstance(results, pd.DataFrame) else results
-    _write_results(folder, rows, run.options.get("tsv", False))
     small = {"loci.tsv": loci, **(tables or {})} | (
         {} if corr is None else {"correlation.tsv": _labelled(corr)}
     )
-    for name, table in small.items():
-        write_tsv(folder / name, [table])
-    dropped = _write_dropped(folder, run)
-    record = {
-        "format_version": FORMAT_VERSION,
-        "package_version": version("multitrait-nb"),
-        "verb": run.verb,
-        "options": run.options,
-        "seed": run.seed,
-        "test": test,
-        "threshold": threshold,
-        "null_draws": null_draws,
-        "traits": list(traits),
-        "inputs": run.ledger.inputs,
-        "counts": dict(run.ledger.counts),
-        "dropped": dropped,
-        "notes": run.ledger.notes,
-        "warnings": run.ledger.warnings,
-        "seconds": round(time.monotonic() - run.started, 2),
-        "tables": {name: column_kinds(table) for name, table in small.items()},
-        "files": sorted({"run.json", "report.html", *(path.name for path in folder.iterdir())}),
-    }
-    text = json.dumps(record, default=plain_value)
-    standard = json.loads(text, parse_constant=lambda _: None)  # NaN is not JSON
-    (folder / "run.json").write_text(json.dumps(standard, indent=2) + "\n", encoding="utf-8")
-    page = render_report(Results(folder), sections)
-    (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
+    with writing_parquet(folder / "results.parquet", [rows] if isinstance(rows, pl.DataFrame) else rows):
+        if run.options.get("tsv"):
+            write_tsv(
+                folder / "results.tsv.gz",
+                [rows] if isinstance(rows, pl.DataFrame) else map(read_stored, rows),
+            )
+        for name, table in small.items():
+            write_tsv(folder / name, [table])
+        write_tsv(folder / "dropped.tsv.gz", run.dropped_parts())
+        _write_record(
+            folder, run, small, test=test, threshold=threshold, null_draws=null_draws, traits=list(traits)
+        )
+        page = render_report(_Draft(folder, rows), sections)
+        (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
     run.output.replace_with(folder)
     return Results(run.output.given.expanduser())
