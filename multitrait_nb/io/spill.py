@@ -7,6 +7,7 @@ __all__ = ['MAX_CHROMOSOMES', 'REGION_ROWS', 'Slices', 'save_frame', 'load_frame
            'cut_regions', 'read_region']
 
 # %% ../../nbs/io/spill.ipynb #1fe48533
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,31 +17,52 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from ..core.compiled import thread_map
+from ..core.compiled import blocks, thread_map
 from ..core.errors import InputError
 from ..core.genome import chromosome_order
 from .keys import CHROM_SHIFT
-from .views import as_arrow, dictionary
+from .views import dictionary
 
 # %% ../../nbs/io/spill.ipynb #29808b4a
 MAX_CHROMOSOMES = 1_000_000
 _FEW_VALUES = {"chrom", "effect_allele", "other_allele"}
 
 
+def _plain(column: pl.Series) -> pa.Array:
+    "Text goes end to end, not as views, so that a slice needs only its own part of the file."
+    return column.rechunk().to_arrow(compat_level=pl.CompatLevel.oldest())
+
+
 def _packed(column: pl.Series) -> pa.Array:
     if column.name in _FEW_VALUES and column.dtype == pl.String:
         values, codes = dictionary(column)
-        if len(values) < len(column) // 16:  # every slice is read with the whole dictionary
+        if len(values) < len(column) // 16:
             return pa.DictionaryArray.from_arrays(
-                codes.astype(np.min_scalar_type(len(values))), as_arrow(values), safe=False
+                codes.astype(np.min_scalar_type(len(values))), _plain(values), safe=False
             )
-    return as_arrow(column)
+    return _plain(column)
 
 
-def _unpacked(name: str, column: pa.Array, rows: slice | np.ndarray) -> pl.Series:
-    if isinstance(column, pa.DictionaryArray):
-        return pl.Series(name, column.dictionary)[column.indices.to_numpy()[rows].astype(np.uint32)]
-    return pl.Series(name, column[rows]) if isinstance(rows, slice) else pl.Series(name, column)[rows]
+def _values_and_codes(piece: pa.Array) -> tuple[pa.Array, np.ndarray]:
+    if not isinstance(piece, pa.DictionaryArray):
+        return piece, np.arange(len(piece))
+    if len(piece) < len(piece.dictionary):
+        return piece.dictionary_decode(), np.arange(len(piece))
+    return piece.dictionary, piece.indices.to_numpy()
+
+
+def _joined(name: str, pieces: Sequence[pa.Array]) -> pl.Series:
+    if not any(isinstance(piece, pa.DictionaryArray) for piece in pieces):
+        return pl.Series(name, pa.concat_arrays(pieces) if len(pieces) > 1 else pieces[0])
+    values, codes = zip(*map(_values_and_codes, pieces))
+    starts = np.cumsum([0, *map(len, values)])
+    rows = np.concatenate([each.astype(np.uint32) + np.uint32(start) for each, start in zip(codes, starts)])
+    return pl.Series(name, pa.concat_arrays(values))[rows]
+
+
+def _mapped(path: Path) -> pa.RecordBatch:
+    with pa.memory_map(str(path)) as source:
+        return pa.ipc.open_file(source).get_batch(0)
 
 
 def save_frame(frame: pl.DataFrame, path: Path) -> None:
@@ -51,12 +73,12 @@ def save_frame(frame: pl.DataFrame, path: Path) -> None:
 
 
 def load_frame(
-    path: Path, columns: Sequence[str] | None = None, rows: slice | np.ndarray = slice(None)
+    path: Path, columns: Sequence[str] | None = None, rows: np.ndarray | None = None
 ) -> pl.DataFrame:
     "Some columns and rows of a saved table, without reading the others."
-    with pa.memory_map(str(path)) as source:
-        batch = pa.ipc.open_file(source).get_batch(0)
-    return pl.DataFrame([_unpacked(name, batch[name], rows) for name in columns or batch.column_names])
+    batch = _mapped(path) if columns is None else _mapped(path).select(columns)
+    batch = batch if rows is None else batch.take(rows)
+    return pl.DataFrame([_joined(name, [batch[name]]) for name in batch.column_names])
 
 
 def write_run(rows: pl.DataFrame, keys: np.ndarray, labels: list[str], path: Path) -> dict[str, Any]:
@@ -109,7 +131,8 @@ class Genome:
 
 # %% ../../nbs/io/spill.ipynb #e3c22679
 REGION_ROWS = 1_000_000
-_MAPPED_AT_ONCE = 8  # runs; Linux maps megabytes around each column that is touched, however thin the slice
+_MANY_ROWS = 120_000_000
+_MAPPED_AT_ONCE = 16  # runs; Linux maps megabytes around each column that is touched, however thin the slice
 _SAMPLED = 256
 _CELLS_PER_ROW = 4  # a row takes about as much memory as this many cells of the matrix
 
@@ -126,9 +149,7 @@ def cut_regions(runs: Sequence[SortedRun], traits: int = 0, size: int | None = N
     if not runs:
         return []
     genome = Genome(runs)
-    size = (
-        size or REGION_ROWS * (2 + min(traits // 100, 2)) // 2
-    )  # with many files, each slice should be worth opening
+    size = size or REGION_ROWS * (1 if sum(run.rows for run in runs) < _MANY_ROWS else 2)
     sample, rows = np.unique(
         np.concatenate(thread_map(lambda run: _sampled(genome.keys(run)), runs)), return_counts=True
     )
@@ -144,12 +165,20 @@ def cut_regions(runs: Sequence[SortedRun], traits: int = 0, size: int | None = N
     return [region for region in regions if region]
 
 
+def _read_slices(runs: Sequence[SortedRun], genome: Genome, slices: Slices) -> pl.DataFrame:
+    pieces: dict[str, list[pa.Array]] = defaultdict(list)
+    for number, start, stop in slices:
+        batch = _mapped(runs[number].path)[start:stop]
+        for name, piece in zip(batch.column_names, batch.columns):
+            pieces[name].append(
+                pa.array(genome.shared_keys(runs[number], piece.to_numpy())) if name == "key" else piece
+            )
+    return pl.DataFrame([_joined(name, each) for name, each in pieces.items()])
+
+
 def read_region(runs: Sequence[SortedRun], genome: Genome, region: Slices) -> pl.DataFrame:
-    "The rows of a region, run after run, with shared keys."
-    parts = []
-    for number, start, stop in region:
-        part = load_frame(runs[number].path, rows=slice(start, stop))
-        if len(region) > _MAPPED_AT_ONCE:  # a copy lets go of the mapping
-            part = pl.read_ipc(part.write_ipc(None).getvalue())
-        parts.append(part.with_columns(key=genome.shared_keys(runs[number], part["key"].to_numpy())))
-    return pl.concat(parts, how="diagonal")
+    "The rows of a region, run after run, with shared keys. The runs must have the same columns."
+    groups = blocks(len(region), _MAPPED_AT_ONCE)
+    return pl.concat(
+        [_read_slices(runs, genome, region[group]) for group in groups], how="diagonal", rechunk=True
+    )

@@ -143,16 +143,18 @@ def _sort_by_id(directory: _Directory, task: tuple[str, bool, list[SortedRun]], 
             )
 
 # %% ../../nbs/scan/meta_builds.ipynb #33ad8bdd
+def _only_place(directory: pl.DataFrame, *by: str) -> pl.DataFrame:
+    extremes = directory.group_by(by).agg(low=pl.min("place"), high=pl.max("place"))
+    return extremes.select(*by, place=pl.when(pl.col("low") == pl.col("high")).then("low").otherwise(-1))
+
+
 def look_up(rows: pl.DataFrame, directory: pl.DataFrame) -> pl.Series:
     "Each row's `place` in the directory: null if its ID is not there, and -1 if it could be several."
-    only = pl.when(pl.col("place").min() == pl.col("place").max()).then(pl.col("place").min()).otherwise(-1)
-    by_id = directory.group_by("id_code").agg(place=only)
+    by_id = _only_place(directory, "id_code")
     place = rows.select("id_code").join(by_id, on="id_code", how="left", maintain_order="left")["place"]
     if len(unclear := (place == -1).arg_true()):
         asked = rows[unclear].select("id_code", _allele_pair())
-        by_alleles = (
-            directory.join(asked, on="id_code", how="semi").group_by("id_code", "pair").agg(place=only)
-        )
+        by_alleles = _only_place(directory.join(asked, on="id_code", how="semi"), "id_code", "pair")
         settled = asked.join(by_alleles, on=["id_code", "pair"], how="left", maintain_order="left")
         place = place.scatter(unclear, settled["place"].fill_null(-1))
     return place
@@ -183,13 +185,13 @@ def _place(placing: _Placing, region: Slices, chunk: Chunk) -> None:
         )
     rows, place = rows.filter(~unclear), place.filter(~unclear)
     found = places(place.fill_null(len(placing.labels) << CHROM_SHIFT).to_numpy(), placing.labels)
-    if "chrom" in rows.columns and place.has_nulls():
+    if place.has_nulls():
         unlisted = place.is_null().arg_true()
         own = rows["chrom", "id_code"][unlisted].select(pl.col("chrom").max().over("id_code")).to_series()
         found = found.with_columns(found["chrom"].scatter(unlisted, own))
     if rows.height:
         keys, labels = place_keys(found.with_columns(rows["id_code"]))
-        chunk.values["run"] = write_run(rows.drop("chrom", strict=False), keys, labels, chunk.path("run"))
+        chunk.values["run"] = write_run(rows.drop("chrom"), keys, labels, chunk.path("run"))
 
 # %% ../../nbs/scan/meta_builds.ipynb #61097ba1
 def _without_row_labels(found: list[pl.DataFrame]) -> list[pl.DataFrame]:

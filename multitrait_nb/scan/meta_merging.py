@@ -138,7 +138,7 @@ def _strays(rows: pl.DataFrame, matches: Matches, files: int) -> np.ndarray:
 
 
 def _merge_region(merging: Merging, region: Slices, chunk: Chunk) -> None:
-    rows, left_out = read_region(merging.runs, merging.genome, region).rechunk(), []
+    rows, left_out = read_region(merging.runs, merging.genome, region), []
     if merging.exclude:
         inside = in_regions(places(rows["key"].to_numpy(), merging.genome.labels), merging.exclude)
         left_out.append(_left_out(rows.filter(inside), merging, pl.lit("in a region named by --exclude")))

@@ -133,15 +133,21 @@ class Profile:
 
 # %% ../../nbs/scan/meta_reading.ipynb #32a5f586
 RUN_ROWS = 300_000
+_UNSORTED_FACTOR = 3  # every region needs a slice of an unsorted run, so there should be few such runs
+
+
+def _looks_sorted(rows: pl.DataFrame) -> bool:
+    steps = np.diff(rows["pos"].head(10_000).to_numpy())
+    return np.count_nonzero(steps >= 0) >= 0.9 * len(steps)
 
 
 def _gathered(batches: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
     held: list[pl.DataFrame] = []
     for batch in batches:
         held.append(batch)
-        if sum(map(len, held)) >= RUN_ROWS:
-            yield pl.concat(held, rechunk=True)
-            held = []
+        if sum(map(len, held)) >= RUN_ROWS * (1 if _looks_sorted(batch) else _UNSORTED_FACTOR):
+            batch, held = pl.concat(held, rechunk=True), []
+            yield batch
     if held:
         yield pl.concat(held, rechunk=True)
 
@@ -191,7 +197,7 @@ def _read_file(reading: Reading, task: tuple[int, str, Path], chunk: Chunk) -> N
             loose = rows.filter(~placed)
             keys = id_keys(loose["id_code"].to_numpy())
             profile.add(loose, keys)
-            spilled = _spilled(loose, number).with_columns([loose["chrom"]] if "chrom" in given else [])
+            spilled = _spilled(loose, number).with_columns(loose["chrom"])
             values["loose"].append(write_run(spilled, keys, [], chunk.path(f"loose-{part}")))
     values |= profile.values() | {"given": sorted(given)}
 

@@ -87,7 +87,7 @@ def publish(
     small = {"loci.tsv": loci, **(tables or {})} | (
         {} if corr is None else {"correlation.tsv": _labelled(corr)}
     )
-    with writing_parquet(folder / "results.parquet", [rows] if isinstance(rows, pl.DataFrame) else rows):
+    with writing_parquet(folder / "results.parquet", rows):
         if run.options.get("tsv"):
             write_tsv(
                 folder / "results.tsv.gz",
