@@ -54,6 +54,31 @@ def test_a_study_gives_the_same_numbers_on_a_cluster(client):
     assert np.array_equal(np.concatenate(here), np.concatenate(there))
 
 
+STUDIES = {
+    "metausat-size": {"replicates": 4000, "repeats": 2, "rhos": [0.2]},
+    "metausat-power": {"replicates": 100, "null_replicates": 2000, "traits": [5], "rhos": [0.4]},
+    "usat-pvalues": {"replicates": 2000, "permutations": 5000, "traits": [5], "rhos": [0.5]},
+    "usat-power": {"replicates": 100, "traits": [5], "rhos": [0.6]},
+    "adelle-size": {"replicates": 300, "genes": 200, "people": 50, "samples": 2},
+    "adelle-power": {"replicates": 20, "null_draws": 300, "genes": 400},
+    "pedigree-size": {"replicates": 50, "trios": 80, "variants": 8, "tables": "S1,S6"},
+    "pedigree-power": {"replicates": 10, "trios": 60, "variants": 6},
+}
+
+
+@pytest.mark.parametrize(
+    "name",
+    [name if name == "adelle-size" else pytest.param(name, marks=pytest.mark.slow) for name in STUDIES],
+)
+def test_a_study_writes_the_same_tables_on_a_cluster(client, run_analysis, name):
+    here = run_analysis(name, **STUDIES[name])
+    with distributed.get_task_stream(client) as stream:
+        there = run_analysis(name, **STUDIES[name], scheduler=client.scheduler.address)
+    assert len(stream.data) > 1, "the workers did the work"
+    tables = [{path.name: path.read_text() for path in folder.glob("*.tsv")} for folder in (here, there)]
+    assert tables[0] and tables[0] == tables[1]
+
+
 def test_a_run_survives_a_killed_worker(client, tmp_path):
     def draw(killed, task, chunk):
         chunk.path("draw").write_text(str(chunk.rng.random()))

@@ -43,9 +43,8 @@ def _tune_process(threads: int) -> None:
         trim_threshold, mmap_threshold, arena_max = -1, -3, -8
         mallopt(trim_threshold, 1 << 30)
         mallopt(mmap_threshold, 1 << 25)
-        mallopt(
-            arena_max, 1 + (threads or len(os.sched_getaffinity(0))) // 8
-        )  # only the first keeps all that is freed
+        cores = max(threads, 0) or len(os.sched_getaffinity(0))
+        mallopt(arena_max, 1 + cores // 8)  # only the first arena keeps all that is freed
 
 
 def _scan(verb: str, options: dict[str, Any]) -> str:

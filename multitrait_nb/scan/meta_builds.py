@@ -266,8 +266,7 @@ def place_rows(run: Run, studies: Sequence[Study]) -> list[SortedRun]:
         (loose if moves else listed).extend(SortedRun.at(chunk.folder, each) for each in chunk.values["runs"])
     run.discard(each.path for study in studies if study.name in moved for each in study.placed)
     placing = _Placing(loose + listed, len(loose), genome.labels, [study.name for study in studies])
-    chunks = run.map(
-        "Finding positions", _place, run.remember("id-ranges", lambda: cut_regions(placing.runs)), placing
-    )
+    ranges = run.remember("id-ranges", lambda: cut_regions(placing.runs))
+    chunks = run.map("Finding positions", _place, ranges, placing)
     run.discard(each.path for each in placing.runs)
     return fixed + [SortedRun.at(chunk.folder, chunk.values["run"]) for chunk in chunks if chunk.values]

@@ -20,6 +20,7 @@ from ..io.keys import POSITION_MASK, id_codes, id_keys, place_keys
 from ..io.spill import SortedRun, write_run
 from ..io.sumstats import stream_sumstats
 from ..io.variant_rows import variant_names
+from .executor import stop_if_abandoned
 from .runner import Chunk, Run
 
 # %% ../../nbs/scan/meta_reading.ipynb #87226c45
@@ -102,14 +103,8 @@ class Profile:
         return known
 
     def _add_sample_sizes(self, n: np.ndarray) -> None:
-        values, counts = np.unique(n, return_counts=True)
-        table = (
-            pl.concat(
-                [self.sample_sizes, pl.DataFrame({"n": values[values > 0], "count": counts[values > 0]})]
-            )
-            .group_by("n")
-            .sum()
-        )
+        counts = pl.DataFrame(dict(zip(["n", "count"], np.unique(n[n > 0], return_counts=True))))
+        table = pl.concat([self.sample_sizes, counts]).group_by("n").sum()
         self.rounds_n |= table.height > _MAX_DISTINCT_N
         self.sample_sizes = table.group_by(pl.col("n").round_sig_figs(4)).sum() if self.rounds_n else table
 
@@ -138,7 +133,7 @@ _UNSORTED_FACTOR = 3  # every region needs a slice of an unsorted run, so there 
 
 def _looks_sorted(rows: pl.DataFrame) -> bool:
     steps = np.diff(rows["pos"].head(10_000).to_numpy())
-    return np.count_nonzero(steps >= 0) >= 0.9 * len(steps)
+    return int(np.count_nonzero(steps >= 0)) >= 0.9 * len(steps)
 
 
 def _gathered(batches: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
@@ -177,6 +172,7 @@ def _read_file(reading: Reading, task: tuple[int, str, Path], chunk: Chunk) -> N
     profile, given = Profile(), set()
     values = chunk.values = {"placed": [], "loose": [], "examples": []}
     for part, rows in enumerate(_gathered(batches)):
+        stop_if_abandoned()
         given |= {column.name for column in rows if column.null_count() < len(column)}
         if "effect_allele" not in given and not reading.assume_aligned:
             raise InputError(
