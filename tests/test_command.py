@@ -1,5 +1,7 @@
 import json
 import os
+import subprocess
+import sys
 
 import pytest
 
@@ -58,3 +60,18 @@ def test_the_benchmark_runs(run_analysis):
     works = [line.split()[0].strip(",") for line in (folder / "ratios.tsv").read_text().splitlines()[1:]]
     assert {"meta", "mt.metausat", "ADELLE", "gene", "multitrait"} <= set(works)
     assert len((folder / "growth.tsv").read_text().splitlines()) == 5
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the allocator's settings are Linux's")
+def test_memory_taken_ahead_of_reading_is_what_reading_gets():
+    program = """
+import resource
+from multitrait_nb.cli import command
+command._tune_process(2)
+command._touch_memory(128)
+faults = lambda: resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+before = faults()
+blocks = [b"x" * (24 << 20) for _ in range(4)]
+print(faults() - before)
+"""
+    assert int(subprocess.check_output([sys.executable, "-c", program])) < 1000  # of 24,576 pages

@@ -11,6 +11,7 @@ import ctypes
 import gc
 import os
 import sys
+import threading
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
@@ -29,6 +30,10 @@ def _column_roles(pairs: Sequence[str]) -> dict[str, list[str]]:
     return roles
 
 
+def _cores(threads: int) -> int:
+    return threads if threads > 0 else os.cpu_count() or 1
+
+
 def _tune_process(threads: int) -> None:
     "Settings that speed up a scan, but are only for a process of our own to choose."
     if threads > 0:
@@ -38,13 +43,33 @@ def _tune_process(threads: int) -> None:
     gc.set_threshold(200_000)  # importing and drawing make many objects, and few of them are garbage
     atexit.register(gc.freeze)  # or a last collection would take half a second
     # A scan frees and takes blocks of memory at a high rate, and fresh pages from the system are slow.
-    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000")
+    # So the allocators keep what is freed, in as few pools as the threads can share.
+    arenas = 1 + _cores(threads) // 8
+    os.environ.setdefault("_RJEM_MALLOC_CONF", f"dirty_decay_ms:5000,narenas:{arenas}")
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None:
         trim_threshold, mmap_threshold, arena_max = -1, -3, -8
         mallopt(trim_threshold, 1 << 30)
         mallopt(mmap_threshold, 1 << 25)
-        cores = max(threads, 0) or len(os.sched_getaffinity(0))
-        mallopt(arena_max, 1 + cores // 8)  # only the first arena keeps all that is freed
+        mallopt(arena_max, arenas)
+
+
+def _touch_memory(megabytes: int) -> None:
+    "Take pages from the system and leave them with the allocator. These calls free the interpreter for the imports."
+    libc, size = ctypes.CDLL(None), 16 << 20
+    libc.malloc.restype = ctypes.c_void_p
+    pieces = [ctypes.c_void_p(libc.malloc(size)) for _ in range(megabytes // 16)]
+    for piece in filter(None, pieces):
+        libc.memset(piece, 1, size)
+    for piece in pieces:
+        libc.free(piece)
+
+
+def _prepare_for_large_files(files: Sequence[str], threads: int) -> None:
+    "While one core imports the libraries, let another get the memory that reading will need."
+    large = sum(os.path.isfile(file) and os.path.getsize(file) > 30e6 for file in files)
+    if sys.platform == "linux" and large >= 2 and _cores(threads) > 1:
+        threading.Thread(target=_touch_memory, args=[512], daemon=True).start()
 
 
 def _scan(verb: str, options: dict[str, Any]) -> str:
@@ -52,6 +77,7 @@ def _scan(verb: str, options: dict[str, Any]) -> str:
         options["columns"] = _column_roles(options["columns"])
     if "polars" not in sys.modules:  # which reads its settings once
         _tune_process(options.get("threads", 0))
+        _prepare_for_large_files(options.get("files", ()), options.get("threads", 0))
     module = import_module(f"multitrait_nb.scan.{verb}")
     results = getattr(module, "demo" if verb == "demo" else f"scan_{verb}")(**options)
     report = (

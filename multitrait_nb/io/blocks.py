@@ -38,6 +38,10 @@ class Block:
         default_factory=dict
     )  # by column, the cells that were not numbers
 
+    def may_hold(self, mark: str) -> bool:
+        "False only if no cell has this text in it."
+        return True
+
     def text(self, names: list[str]) -> pl.DataFrame:
         "These columns as text, null where missing."
         return pl.DataFrame([tidy_text(self.cells[name].cast(pl.String)) for name in names])
@@ -102,6 +106,9 @@ class TextBlock(Block):
     def _padded(self) -> bool:
         return self.separator != " " and b" " in self.data
 
+    def may_hold(self, mark: str) -> bool:
+        return mark.encode() in self.data
+
     def _parse(self, types: Types, missing: list[str]) -> pl.DataFrame:
         # A header line keeps polars from mistaking the first bytes of a row, such as "x^", for a compression mark.
         guard = self.data[:1] in (b"x", b"\x1f", b"")
@@ -130,28 +137,26 @@ class TextBlock(Block):
             kinds = [types.get(name) for name in self.names]
             if columns := plain_fields(self.data, len(self.lines), self.separator, kinds):
                 named = dict(zip((name for name in self.names if name in types), columns))
-                return self._finish(pl.DataFrame({name: named[name] for name in types}))
+                return pl.DataFrame(
+                    {
+                        name: self._tidy(named[name]) if kind == pl.String else named[name]
+                        for name, kind in types.items()
+                    }
+                )
         if self.decimal != "," or b"." not in self.data:  # beside decimal commas, a point may group thousands
             for missing in (["NA"] * (b"N" in self.data), list(MISSING)):  # each spelling slows polars
                 try:
                     frame = self._parse(types, missing)
                 except pl.exceptions.ComputeError:
                     continue
-                return self._finish(frame)
+                return pl.DataFrame([self._tidy(column) for column in frame])
         return super().read(types)
 
-    def _is_untidy(self, column: pl.Series) -> bool:
-        if column.dtype != pl.String:
-            return column.dtype == pl.Float64 and bool(column.is_nan().any())
-        return self._padded or holds_any(column, MISSING)
-
-    def _finish(self, frame: pl.DataFrame) -> pl.DataFrame:
-        "The frame with every spelling of a missing value as null; most blocks need only the look."
-        columns = [column for column in frame if self._is_untidy(column)]
-        mended = [
-            tidy_text(column) if column.dtype == pl.String else column.fill_nan(None) for column in columns
-        ]
-        return frame.with_columns(mended) if mended else frame
+    def _tidy(self, column: pl.Series) -> pl.Series:
+        "The column with every spelling of a missing value as null; most need only the look."
+        if column.dtype == pl.String:
+            return tidy_text(column) if self._padded or holds_any(column, MISSING) else column
+        return column.fill_nan(None) if column.dtype == pl.Float64 and column.is_nan().any() else column
 
 # %% ../../nbs/io/blocks.ipynb #8c7fde54
 def _is_filler(line: str, layout: Layout) -> bool:
@@ -234,7 +239,8 @@ def _regular_block(data: bytes, first: int, layout: Layout, names: list[str]) ->
         ends, fields = count_fields(text, " ")
     starts, regular = np.concatenate([[0], ends[:-1] + 1]), fields == len(names)
     lead, lengths = text[starts], ends - starts
-    like_header = (lengths == len(header) - 1) & (lead == header[0]) & (text[ends - 1] == header[-2:][0])
+    like_header = (lengths == len(header) - 1) & (lead == header[0])
+    like_header[like_header] = text[ends[like_header] - 1] == header[-2:][0]
     pieces, kept, resume = [], np.ones(len(ends), bool), 0
     for k in np.flatnonzero(~regular | like_header | (lead == ord("#")) | (lengths < len(names))):
         line = data[starts[k] : ends[k] + 1]

@@ -217,6 +217,6 @@ def plain_fields(
             settled = written.cast(kind, strict=False)
             if settled.null_count() > written.null_count():
                 return None
-            column = column.scatter(places, settled)
+            column = column.scatter(places, settled.fill_nan(None) if kind == pl.Float64 else settled)
         columns.append(column)
     return columns

@@ -214,7 +214,7 @@ def match_rows(
         fixed, found = _match_hard(rows[chosen], rank, assume_aligned)
         order[hard] = chosen = chosen[fixed]
         lead[chosen], (sign[chosen], how[chosen], outcome[chosen]) = chosen[found[0]], found[1:]
-    leads = order[((lead == np.arange(len(key))) & (outcome == KEPT))[order]]
+    leads = order[((lead == np.arange(len(key))) & (outcome == KEPT)).take(order)]
     number = np.zeros(len(key), np.int32)
     number[leads] = np.arange(len(leads))
-    return Matches(number[lead], sign, how, outcome, leads, snp[leads])
+    return Matches(number.take(lead), sign, how, outcome, leads, snp[leads])

@@ -31,9 +31,11 @@ def _tally(
         cast[variant[row]] += vote[row] != 0
         balance[variant[row]] += vote[row]
     for row in range(len(vote)):
-        if vote[row] != 0 and cast[variant[row]] > 1:
-            tally[file[row], 0] += 1
-            tally[file[row], 1] += vote[row] * balance[variant[row]] <= 0
+        counts = (vote[row] != 0) & (
+            cast[variant[row]] > 1
+        )  # a branch on this would be guessed wrong too often
+        tally[file[row], 0] += counts
+        tally[file[row], 1] += counts & (vote[row] * balance[variant[row]] <= 0)
 
 
 def count_votes(matches: Matches, file: np.ndarray, frequency: np.ndarray, files: int) -> np.ndarray:
@@ -41,7 +43,7 @@ def count_votes(matches: Matches, file: np.ndarray, frequency: np.ndarray, files
     tally = np.zeros((2, files, 2), np.int64)
     if len(matches.lead):
         votes = (
-            (matches.snp == STRANDED_SNP)[matches.variant]
+            (matches.snp == STRANDED_SNP).take(matches.variant)
             & (matches.outcome == KEPT)
             & (matches.how != ASSUMED)
         )

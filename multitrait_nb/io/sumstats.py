@@ -124,7 +124,7 @@ def _row_faults(
     if effect.has_nulls() and {"effect_allele", "alt"} & set(cells):
         masks["no effect allele"] = effect.is_null()
     masks["the two alleles are the same"] = effect == other
-    if lists_alleles(effect) or lists_alleles(other):
+    if block.may_hold(",") and (lists_alleles(effect) or lists_alleles(other)):
         masks["more than two alleles in one row"] = effect.str.contains(",") | other.str.contains(",")
     faults = {"too few fields": block.short} if block.short is not None else {}
     faults |= {reason: mask.fill_null(False).to_numpy() for reason, mask in masks.items()}

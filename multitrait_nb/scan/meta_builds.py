@@ -34,7 +34,7 @@ def _rows_among(
     "The run's rows that have an ID (those in the bit table, if there is one), with their shared key as `place`."
     codes = load_frame(run.path, ["id_code"])["id_code"].to_numpy()
     found = np.flatnonzero(
-        codes != 0 if wanted is None else wanted[(codes >> 1) & (_BITS - 1)] & (codes != 0)
+        codes != 0 if wanted is None else wanted.take((codes >> 1) & (_BITS - 1)) & (codes != 0)
     )
     rows = load_frame(run.path, ["id_code", "key", *columns], found)
     return rows.hstack([pl.Series("place", genome.shared_keys(run, rows["key"].to_numpy()))])
