@@ -45,17 +45,24 @@ system-tools:
 	then apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq chromium plink2 >/dev/null \
 	|| echo "Chromium and plink2 could not be installed"; fi
 
+# Bytecode is made on all cores, where pip would use one. Without it, under PYTHONDONTWRITEBYTECODE, every command
+# would take three seconds longer. As in pip, a library's file that does not compile is no error.
+define install
+	$(BIN)/python -m pip install --quiet --no-compile --editable "$(1)"
+	$(BIN)/python -m compileall -qq -j0 -x /tests/ $(VENV)/lib multitrait_nb || true
+endef
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.has-package: settings.ini setup.py | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable .
+	$(call install,.)
 	@touch $@
 
 $(VENV)/.has-lab: settings.ini setup.py | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable ".[lab]"
+	$(call install,.[lab])
 	@touch $@ $(VENV)/.has-package
 
 $(VENV)/.has-dev: settings.ini setup.py | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
+	$(call install,.[dev])
 	@touch $@ $(VENV)/.has-package $(VENV)/.has-lab
