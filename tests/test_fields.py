@@ -38,6 +38,23 @@ def test_cells_are_read_as_polars_reads_them_or_not_at_all(rows, kind):
         )
 
 
+@settings(max_examples=200)
+@given(st.data(), st.lists(st.sampled_from([None, pl.String, pl.Float64, pl.Int64]), min_size=1, max_size=7))
+def test_columns_of_any_kinds_in_any_order_keep_their_own_cells(data, kinds):
+    cells = {
+        None: TEXT,
+        pl.String: TEXT,
+        pl.Float64: st.none() | st.floats(allow_nan=False),
+        pl.Int64: st.none() | st.integers(-(2**63), 2**63 - 1),
+    }
+    rows = data.draw(st.lists(st.tuples(*(cells[kind] for kind in kinds)), min_size=1, max_size=4))
+    lines = ("\t".join("NA" if cell is None else str(cell) for cell in row) + "\n" for row in rows)
+    columns = plain_fields("".join(lines).encode(), len(rows), "\t", kinds)
+    assert [(column.dtype, column.to_list()) for column in columns] == [
+        (kind, list(column)) for kind, column in zip(kinds, zip(*rows)) if kind
+    ]
+
+
 def test_long_numbers_are_rounded_correctly_even_beside_a_tie():
     rng = np.random.default_rng(0)
     values = rng.normal(size=20_000) * 10.0 ** rng.integers(-4, 9, 20_000)

@@ -157,6 +157,12 @@ def test_bad_shared_options_are_refused(control, tmp_path, option):
     assert os.listdir(tmp_path) == ["control"]
 
 
+@pytest.mark.parametrize("out", ["a b#c?d%20[x]*", "ünï 名", "s3:x", "absent/../out"])
+def test_any_name_will_do_for_the_result(control, tmp_path, monkeypatch, out):
+    monkeypatch.chdir(tmp_path)
+    assert toy_scan(control, out).lazy().collect().height == 250
+
+
 def test_a_result_of_a_later_format_is_refused(control, tmp_path):
     record = toy_scan(control, tmp_path / "out").run
     (tmp_path / "out/run.json").write_text(json.dumps(record | {"format_version": 99}))

@@ -31,7 +31,8 @@ def _column_roles(pairs: Sequence[str]) -> dict[str, list[str]]:
 
 
 def _cores(threads: int) -> int:
-    return threads if threads > 0 else os.cpu_count() or 1
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return threads if threads > 0 else allowed or 1
 
 
 def _tune_process(threads: int) -> None:

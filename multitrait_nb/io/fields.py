@@ -61,7 +61,6 @@ def line_ends(text: np.ndarray, separator: int) -> tuple[np.ndarray, np.ndarray]
     return ends, before
 
 # %% ../../nbs/io/fields.ipynb #0012b9d2
-_SKIP, _TEXT, _FLOAT, _WHOLE = range(4)
 _POWERS = np.array([float(10**power) for power in range(23)])
 
 
@@ -122,40 +121,6 @@ def _number(text: np.ndarray, start: int, whole: bool) -> tuple[int, float]:
         size = digits / scale if count < 16 else _long_quotient(digits, scale)
     return at, size * (1 - 2 * negative)
 
-
-@kernel(_nrt=False)  # counting references to `text` would take most of the time
-def _scan(
-    text: np.ndarray,
-    separator: int,
-    kinds: np.ndarray,
-    slots: np.ndarray,
-    cells: np.ndarray,
-    doubts: np.ndarray,
-) -> int:
-    """Fill `cells` with each number, or with each text's start and length packed in one integer.
-
-    A doubtful number is NaN, and its slot, row and packed text go to `doubts`. Gives their count, or -1 if too many.
-    """
-    packed, at, count = cells.view(np.int64), 0, 0
-    for row in range(cells.shape[1]):
-        for column in range(len(kinds)):
-            start, kind, slot, value = at, kinds[column], slots[column], 0.0
-            if kind >= _FLOAT:
-                at, value = _number(text, start, kind == _WHOLE)
-            while text[np.uint64(at)] != separator and text[np.uint64(at)] != 10:
-                at, value = at + 1, np.nan
-            if kind == _TEXT:
-                packed[slot, row] = start << 32 | at - start
-            elif kind != _SKIP:
-                cells[slot, row] = value
-                if np.isnan(value):
-                    if count == len(doubts):
-                        return -1
-                    doubts[count, 0], doubts[count, 1], doubts[count, 2] = slot, row, start << 32 | at - start
-                    count += 1
-            at += 1
-    return count
-
 # %% ../../nbs/io/fields.ipynb #02dc61db
 @kernel(inline="always")
 def _bytes_at(words: np.ndarray, start: int, count: int) -> int:
@@ -165,17 +130,18 @@ def _bytes_at(words: np.ndarray, start: int, count: int) -> int:
     return word if count >= 8 else word & (1 << 8 * max(count, 0)) - 1
 
 
+@kernel(inline="always")
+def _view(words: np.ndarray, start: int, length: int) -> tuple[int, int]:
+    head = length | _bytes_at(words, start, min(length, 4)) << 32
+    return head, _bytes_at(words, start + 4, length - 4) if length <= INLINE_BYTES else start << 32
+
+
 @kernel(_nrt=False)
-def _views(
-    text: np.ndarray, words: np.ndarray, packed: np.ndarray, views: np.ndarray, longer: np.ndarray
-) -> int:
+def _move_long(text: np.ndarray, views: np.ndarray, longer: np.ndarray) -> int:
     used = 0
-    for row in range(len(packed)):
-        start, length = packed[row] >> 32, packed[row] & 0xFFFFFFFF
-        views[row, 0] = length | _bytes_at(words, start, min(length, 4)) << 32
-        if length <= INLINE_BYTES:
-            views[row, 1] = _bytes_at(words, start + 4, length - 4)
-        else:
+    for row in range(len(views)):
+        start, length = views[row, 1] >> 32, views[row, 0] & 0xFFFFFFFF
+        if length > INLINE_BYTES:
             views[row, 1] = used << 32
             for k in range(length):
                 longer[np.uint64(used + k)] = text[np.uint64(start + k)]
@@ -183,12 +149,67 @@ def _views(
     return used
 
 
-def _strings(text: np.ndarray, packed: np.ndarray) -> pl.Series:
-    words = np.ndarray(len(text) - 7, "<i8", text, strides=(1,))
-    views, longer = np.empty((len(packed), 2), np.int64), np.empty_like(text)
-    used = _views(text, words, np.ascontiguousarray(packed), views, longer)
+def _strings(text: np.ndarray, views: np.ndarray) -> pl.Series:
+    views, longer = np.ascontiguousarray(views), np.empty_like(text)
+    used = _move_long(text, views, longer)
     buffers = [None, pa.py_buffer(views), pa.py_buffer(longer[:used].copy())]
-    return pl.Series(pa.Array.from_buffers(pa.string_view(), len(packed), buffers))
+    return pl.Series(pa.Array.from_buffers(pa.string_view(), len(views), buffers))
+
+# %% ../../nbs/io/fields.ipynb #b7d30f19
+_SKIP, _TEXT, _FLOAT, _WHOLE = range(4)
+
+
+@kernel(_nrt=False)  # counting references to `text` would take most of the time
+def _scan(
+    text: np.ndarray,
+    words: np.ndarray,
+    separator: int,
+    kinds: np.ndarray,
+    slots: np.ndarray,
+    numbers: np.ndarray,
+    views: np.ndarray,
+    doubts: np.ndarray,
+) -> int:
+    """Fill each column's slot of `numbers` or of `views`.
+
+    A doubtful number is NaN, and its slot, row and view go to `doubts`. Gives their count, or -1 if too many.
+    """
+    at, count = 0, 0
+    for row in range(numbers.shape[1]):
+        for column in range(len(kinds)):
+            start, kind, slot, value = at, kinds[column], np.uint64(slots[column]), 0.0
+            if kind >= _FLOAT:
+                at, value = _number(text, start, kind == _WHOLE)
+            while text[np.uint64(at)] != separator and text[np.uint64(at)] != 10:
+                at, value = at + 1, np.nan
+            if kind == _TEXT:
+                views[slot, row, 0], views[slot, row, 1] = _view(words, start, at - start)
+            elif kind != _SKIP:
+                numbers[slot, row] = value
+                if np.isnan(value):
+                    if count == len(doubts):
+                        return -1
+                    doubts[count, 0], doubts[count, 1] = slot, row
+                    doubts[count, 2], doubts[count, 3] = _view(words, start, at - start)
+                    count += 1
+            at += 1
+    return count
+
+
+def _settled(
+    values: np.ndarray, kind: type[pl.DataType], text: np.ndarray, doubts: np.ndarray
+) -> pl.Series | None:
+    "A column of numbers with polars' reading of the doubtful ones, or `None` if it cannot read one."
+    rows = doubts[:, 1]
+    values[rows] = 0
+    column = pl.Series(values if kind == pl.Float64 else values.astype(np.int64))
+    if not len(rows):
+        return column
+    written = tidy_text(_strings(text, doubts[:, 2:]))
+    read = written.cast(kind, strict=False)
+    if read.null_count() > written.null_count():
+        return None
+    return column.scatter(rows, read.fill_nan(None) if kind == pl.Float64 else read)
 
 
 def plain_fields(
@@ -199,24 +220,22 @@ def plain_fields(
     Gives `None` if many numbers are doubtful or any is unreadable. Missing numbers are null; text is as it stands.
     """
     codes: dict[object, int] = {None: _SKIP, pl.String: _TEXT, pl.Float64: _FLOAT, pl.Int64: _WHOLE}
-    kinds, wanted = np.array([codes[kind] for kind in types]), [kind for kind in types if kind]
+    kinds = np.array([codes[kind] for kind in types])
+    is_text, is_number = kinds == _TEXT, kinds >= _FLOAT
+    slots = np.where(is_text, is_text.cumsum(), is_number.cumsum()) - 1
     text = np.frombuffer(data.ljust(9), np.uint8)
-    cells, doubts = np.empty((len(wanted), rows)), np.empty((rows // 2 + 100, 3), np.int64)
-    count = _scan(text, ord(separator), kinds, np.cumsum(kinds != _SKIP) - 1, cells, doubts)
+    words = np.ndarray(len(text) - 7, "<i8", text, strides=(1,))
+    numbers, views = np.empty((is_number.sum(), rows)), np.empty((is_text.sum(), rows, 2), np.int64)
+    doubts = np.empty((rows // 2 + 100, 4), np.int64)
+    count = _scan(text, words, ord(separator), kinds, slots, numbers, views, doubts)
     if count < 0:
         return None
-    columns = []
-    for slot, (kind, values) in enumerate(zip(wanted, cells)):
+    doubts, columns = doubts[:count], []
+    for kind, slot in zip(types, slots):
         if kind == pl.String:
-            columns.append(_strings(text, values.view(np.int64)))
-            continue
-        column = pl.Series(values) if kind == pl.Float64 else pl.Series(values).cast(kind, strict=False)
-        _, places, packed = doubts[:count][doubts[:count, 0] == slot].T
-        if len(places):
-            written = tidy_text(_strings(text, packed))
-            settled = written.cast(kind, strict=False)
-            if settled.null_count() > written.null_count():
+            columns.append(_strings(text, views[slot]))
+        elif kind:
+            if (column := _settled(numbers[slot], kind, text, doubts[doubts[:, 0] == slot])) is None:
                 return None
-            column = column.scatter(places, settled.fill_nan(None) if kind == pl.Float64 else settled)
-        columns.append(column)
+            columns.append(column)
     return columns

@@ -102,4 +102,5 @@ def publish(
         page = render_report(_Draft(folder, rows), sections)
         (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
     run.output.replace_with(folder)
-    return Results(run.output.given.expanduser())
+    given = run.output.given.expanduser()  # which leads nowhere if it goes through a folder that is not there
+    return Results(given if given.exists() else run.output.path)
