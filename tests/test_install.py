@@ -7,6 +7,7 @@ import sys
 import sysconfig
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from conftest import ROOT
 from small_inputs import COMMANDS
@@ -65,32 +66,46 @@ def test_git_installs_the_same_files_as_the_wheel(source, installed, tmp_path):
     } <= set(files)
 
 
-def test_the_wheel_runs_every_verb_and_caches_outside_a_read_only_package(installed, small_inputs, tmp_path):
+@pytest.fixture(scope="module")
+def user_cache(tmp_path_factory):
+    return tmp_path_factory.mktemp("cache")
+
+
+@pytest.fixture(scope="module")
+def run_installed(installed, small_inputs, user_cache):
+    """Runs a program of the wheel's environment, whose package cannot be written to."""
     # Permissions do not stop root, but a file in the place of each cache folder stops anyone.
     for cache in list(installed.rglob("__pycache__")):
         shutil.rmtree(cache)
         cache.touch()
-    binaries = installed.parents[3] / "bin"
-    options = {"cwd": small_inputs, "env": os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}}
-    assert str(installed) in run(
-        binaries / "python", "-c", "import multitrait_nb as mt; print(mt)", **options
-    )
-    for verb, command in {"demo": "demo", **COMMANDS}.items():
-        assert "report.html" in run(
-            binaries / "multitrait", *command.split(), "--out", tmp_path / verb, **options
-        )
-        assert len(mt.load_results(tmp_path / verb).loci)
-    run(
-        binaries / "multitrait",
-        "run",
-        "meta",
-        "-p",
-        "files",
-        "HDL.tsv.gz,TG.tsv.gz",
-        "--out",
-        tmp_path / "run",
-        **options,
+    options = {"cwd": small_inputs, "env": os.environ | {"XDG_CACHE_HOME": str(user_cache)}}
+    return lambda program, *words: run(installed.parents[3] / "bin" / program, *words, **options)
+
+
+@pytest.fixture(scope="module")
+def first_runs(run_installed, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("first")
+    for verb, command in {**COMMANDS, "demo": "demo"}.items():
+        assert "report.html" in run_installed("multitrait", *command.split(), "--out", folder / verb)
+    return folder
+
+
+def test_the_wheel_runs_every_verb_and_caches_outside_a_read_only_package(
+    installed, run_installed, first_runs, user_cache, tmp_path
+):
+    assert str(installed) in run_installed("python", "-c", "import multitrait_nb as mt; print(mt)")
+    for verb in [*COMMANDS, "demo"]:
+        assert len(mt.load_results(first_runs / verb).loci)
+    run_installed(
+        "multitrait", "run", "meta", "-p", "files", "HDL.tsv.gz,TG.tsv.gz", "--out", tmp_path / "run"
     )
     assert "driving_traits" in (tmp_path / "run/meta.html").read_text()
     if sys.platform == "linux":
-        assert any((tmp_path / "cache").rglob("*.nbc"))
+        assert any(user_cache.rglob("*.nbc"))
+
+
+@pytest.mark.parametrize("verb", COMMANDS)
+def test_the_run_that_compiles_gives_the_same_bits_as_later_ones(verb, first_runs, run_installed, tmp_path):
+    run_installed("multitrait", *COMMANDS[verb].split(), "--out", tmp_path / verb)
+    first, later = (mt.load_results(folder / verb).table for folder in (first_runs, tmp_path))
+    pd.testing.assert_frame_equal(first, later, check_exact=True)

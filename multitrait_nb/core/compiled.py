@@ -25,7 +25,7 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     "Compile a loop that releases the interpreter lock; `options` go to `numba.njit`."
     if function is None:
         return partial(kernel, **options)
-    options = {"nogil": True, "error_model": "numpy", **options}
+    options = {"nogil": True, "error_model": "numpy", "fastmath": False, **options}
     try:
         return numba.njit(cache=function.__module__.startswith("multitrait_nb"), **options)(function)
     except RuntimeError:  # numba found no folder that it may write to

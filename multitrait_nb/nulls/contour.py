@@ -13,7 +13,7 @@ import numpy as np
 from ..core.compiled import kernel
 
 # %% ../../nbs/nulls/contour.ipynb #9befd7d7
-@kernel(fastmath={"reassoc", "contract"})
+@kernel
 def _saddlepoint(x: float, weights: np.ndarray, b: np.ndarray) -> tuple[float, float, float, float]:
     "The saddlepoint c, the bump's width as a share of c, log(c·exp f(c)) and Σb³; fills `b`."
     top = positive = 0.0
@@ -53,7 +53,7 @@ def _saddlepoint(x: float, weights: np.ndarray, b: np.ndarray) -> tuple[float, f
 LANES = 16
 
 
-@kernel(fastmath={"contract"})
+@kernel
 def _times_factor(p: float, q: float, b: float, d_real: float, d_imag: float) -> tuple[float, float, float]:
     "The two parts of (p + iq)(1 − b·d), and ±1 if the product crossed the real axis."
     u, v = 1 - b * d_real, -b * d_imag
@@ -61,7 +61,7 @@ def _times_factor(p: float, q: float, b: float, d_real: float, d_imag: float) ->
     return p * u - q * v, rotated, math.copysign(1.0, -b) if (q < 0) != (rotated < 0) else 0.0
 
 
-@kernel(fastmath={"contract"})
+@kernel
 def _inverse_roots(b: np.ndarray, work: np.ndarray) -> None:
     "Π(1 − b·d)^(−1/2). `work` holds runs of `LANES`: Re d, Im d, then the result's two parts and scratch."
     real, imag, turns = 2 * LANES, 3 * LANES, 4 * LANES
@@ -85,7 +85,7 @@ def _inverse_roots(b: np.ndarray, work: np.ndarray) -> None:
         work[imag + j] = (v if q < 0 else -v) * scale if finite else 0.0
 
 # %% ../../nbs/nulls/contour.ipynb #8a9970c9
-@kernel(fastmath={"contract"})
+@kernel
 def _path_sums(
     b: np.ndarray,
     cx: float,

@@ -32,7 +32,7 @@ def log_dispersion(size: float, log_h: float, moments: np.ndarray) -> float:
     return log_share - math.log(-math.expm1(log_share))
 
 # %% ../../nbs/nulls/lvalues.ipynb #62adc8c5
-@kernel(fastmath={"reassoc"})
+@kernel
 def _log_mass_at_zero(h: float, gamma: float, genes: int) -> float:
     if h * genes < 1e-17:
         return 0.0

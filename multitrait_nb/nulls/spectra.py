@@ -13,13 +13,13 @@ import numpy as np
 from ..core.compiled import kernel
 
 # %% ../../nbs/nulls/spectra.ipynb #ac187352
-@kernel(fastmath=False)
+@kernel
 def _inverse_distance(value: float, origin: float, offset: float) -> float:
     "1 / (λ − μ). It stands apart so that the compiler keeps the order of the subtractions."
     return 1 / ((value - origin) - offset)
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@kernel(inline="always")
 def _secular(values: np.ndarray, squares: np.ndarray, origin: float, offset: float) -> tuple[float, float]:
     "The secular function and its slope at origin + offset."
     total = slope = 0.0
@@ -30,7 +30,7 @@ def _secular(values: np.ndarray, squares: np.ndarray, origin: float, offset: flo
     return total, slope
 
 
-@kernel
+@kernel(inline="always")
 def _root(values: np.ndarray, squares: np.ndarray, k: int) -> tuple[float, float]:
     "The root between values k and k + 1, as the nearer of them and an offset from it."
     gap = values[k + 1] - values[k]
@@ -69,7 +69,7 @@ def _deflate(values: np.ndarray, rows: np.ndarray, count: int) -> None:
         previous = i
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@kernel(inline="always")
 def _leave_out(values: np.ndarray, rows: np.ndarray, count: int) -> None:
     "Remove the trait in row 0, in place: `count` − 1 eigenvalues remain, in rising order, with their columns."
     _deflate(values, rows, count)
@@ -111,7 +111,7 @@ def _leave_out(values: np.ndarray, rows: np.ndarray, count: int) -> None:
         values[slot], slot = origin + offset, slot - 1
 
 
-@kernel
+@kernel(fastmath={"reassoc", "contract"})
 def _fill_updated(
     values: np.ndarray, vectors: np.ndarray, rotated: np.ndarray, missing: np.ndarray, spectra: np.ndarray
 ) -> None:
