@@ -46,6 +46,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                            'multitrait_nb/core/compiled.py'),
                                              'multitrait_nb.core.compiled.thread_map': ( 'core/compiled.html#thread_map',
                                                                                          'multitrait_nb/core/compiled.py')},
+            'multitrait_nb.core.cores': { 'multitrait_nb.core.cores.usable_cores': ( 'core/cores.html#usable_cores',
+                                                                                     'multitrait_nb/core/cores.py')},
             'multitrait_nb.core.errors': { 'multitrait_nb.core.errors.InputError': ( 'core/errors.html#inputerror',
                                                                                      'multitrait_nb/core/errors.py'),
                                            'multitrait_nb.core.errors.as_names': ( 'core/errors.html#as_names',

@@ -17,6 +17,7 @@ from importlib import import_module
 from typing import Any
 
 from .options import build_parser
+from ..core.cores import usable_cores
 from ..core.errors import InputError
 
 # %% ../../nbs/cli/command.ipynb #5fcf0535
@@ -31,8 +32,7 @@ def _column_roles(pairs: Sequence[str]) -> dict[str, list[str]]:
 
 
 def _cores(threads: int) -> int:
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return threads if threads > 0 else allowed or 1
+    return threads if threads > 0 else usable_cores()
 
 
 def _tune_process(threads: int) -> None:

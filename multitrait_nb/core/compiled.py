@@ -6,7 +6,6 @@
 __all__ = ['Item', 'Value', 'kernel', 'thread_count', 'limit_threads', 'serial_blas', 'thread_map', 'blocks']
 
 # %% ../../nbs/core/compiled.ipynb #3eca57e7
-import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -16,6 +15,8 @@ from typing import Any, TypeVar
 
 import numba
 from threadpoolctl import ThreadpoolController
+
+from .cores import usable_cores
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -37,8 +38,7 @@ _local = threading.local()
 
 def thread_count() -> int:
     "How many threads the calling code may use."
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return getattr(_local, "threads", None) or cores or 1
+    return getattr(_local, "threads", None) or usable_cores()
 
 
 @contextmanager

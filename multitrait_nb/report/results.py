@@ -30,7 +30,7 @@ METHOD_NAMES = {"meta": "metaUSAT", "usat": "USAT", "trans": "ADELLE", "gene": "
 
 def _read_record(folder: Path) -> dict[str, Any]:
     try:
-        record = json.loads((folder / "run.json").read_text(encoding="utf-8"))
+        record = json.loads((folder.resolve() / "run.json").read_text(encoding="utf-8"))
         newer = record["format_version"] > FORMAT_VERSION
     except OSError as error:
         raise InputError(f"{folder} is not a result folder: run.json: {error.strerror}") from None

@@ -102,5 +102,4 @@ def publish(
         page = render_report(_Draft(folder, rows), sections)
         (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
     run.output.replace_with(folder)
-    given = run.output.given.expanduser()  # which leads nowhere if it goes through a folder that is not there
-    return Results(given if given.exists() else run.output.path)
+    return Results(run.output.given)
