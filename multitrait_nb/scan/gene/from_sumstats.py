@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['MAX_SUMMARY_VARIANTS', 'scan_sumstats']
 
-# %% ../../../nbs/scan/gene/from_sumstats.ipynb #ce049d2a
-from collections.abc import Iterator, Sequence
+# %% ../../../nbs/scan/gene/from_sumstats.ipynb #8e893c0e
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,7 +24,7 @@ from multitrait_nb.methods.gene.summary_tests import (
     neighbour_signs,
     panel_rows,
     summary_columns,
-    summary_gene,
+    summary_genes,
 )
 from ...methods.usat.null_estimate import MIN_FIT_VARIANTS
 from ...report.results import Results
@@ -42,11 +42,15 @@ from ..meta.null_report import report_null
 from ..meta.reading import Study
 from ..meta.studies import find_traits, merged_studies
 
-# %% ../../../nbs/scan/gene/from_sumstats.ipynb #019296db
-class _Gene(NamedTuple):
-    number: int  # in its block
+# %% ../../../nbs/scan/gene/from_sumstats.ipynb #c8e6be2b
+class _Genes(NamedTuple):
+    "Genes with their variants end to end. The last five fields have a row for each variant of each gene."
+
+    numbers: np.ndarray  # in their block
+    starts: np.ndarray
+    largest: np.ndarray  # each gene's largest weight; X is in single precision, and weights have any scale
+    relative: np.ndarray  # the weights over that
     facts: np.ndarray
-    weights: np.ndarray
     x: np.ndarray
     z: np.ndarray
     shares: np.ndarray
@@ -62,7 +66,7 @@ class _Work:
     published: bool
     sets_name: str
 
-    def genes(self, block: GeneBlock, ledger: Ledger) -> Iterator[_Gene]:
+    def genes(self, block: GeneBlock, ledger: Ledger) -> _Genes:
         "The genes of a block that have a variant with some weight."
         facts, z, shares = self.scores.read(block.variants)
         layout, maf = block.genes, facts["maf"][block.genes.variants]
@@ -76,30 +80,32 @@ class _Work:
         layout = layout._replace(weights=weights * np.sqrt(maf * (1 - maf))).where(~idle)
         dosages, signs = self.panel.dosages(block.variants), np.where(facts["flipped"], -1, 1)
         means = 1 - signs * (1 - 2 * facts["maf"])
-        for number in np.flatnonzero(np.diff(layout.starts)):
-            entries = slice(*layout.starts[number : number + 2])
-            own, weights = layout.variants[entries], layout.weights[entries]
-            x = panel_rows(dosages, own, means[own], signs[own] * weights / weights.max())
-            yield _Gene(int(number), facts[own], weights, x, z[own], shares[own])
+        numbers, starts, own = (
+            np.flatnonzero(np.diff(layout.starts)),
+            np.unique(layout.starts),
+            layout.variants,
+        )
+        largest = np.maximum.reduceat(layout.weights, starts[:-1])
+        relative = layout.weights / largest.repeat(np.diff(starts))
+        x = panel_rows(dosages, own, means[own], signs[own] * relative)
+        return _Genes(
+            numbers, starts, largest, relative, facts.take(own), x, z.take(own, 0), shares.take(own, 0)
+        )
 
-# %% ../../../nbs/scan/gene/from_sumstats.ipynb #0baba8e3
+# %% ../../../nbs/scan/gene/from_sumstats.ipynb #293963a7
 def _test_block(work: _Work, block: GeneBlock, chunk: Chunk) -> None:
-    found, numbers, sizes, largest, neighbours = [], [], [], [], np.zeros(2, int)
-    for gene in work.genes(block, chunk.ledger):
-        relative = gene.weights / gene.weights.max()  # X is in single precision, and weights have any scale
-        found.append(summary_gene(gene.x, gene.z * relative[:, None], gene.shares, work.corr))
-        numbers.append(gene.number)
-        sizes.append(len(relative))
-        largest.append(gene.weights.max())
-        neighbours += neighbour_signs(gene.x, gene.z)
-    untested = np.setdiff1d(np.arange(len(block.labels)), numbers)
+    genes = work.genes(block, chunk.ledger)
+    untested = np.setdiff1d(np.arange(len(block.labels)), genes.numbers)
     chunk.ledger.drop(work.sets_name, block.labels["gene"][untested], "gene has no usable variants")
-    if found:
+    if len(genes.numbers):
+        found = summary_genes(
+            genes.x, genes.starts, genes.z * genes.relative[:, None], genes.shares, work.corr
+        )
         columns = summary_columns(found, work.traits, None if work.published else len(work.panel.people))
-        columns |= {name: columns[name] * np.square(largest) for name in ("stat_hok", "stat_hek")}
-        table = pl.DataFrame({"n_variants": sizes, **columns}, nan_to_null=True)
-        chunk.write("results", block.labels[numbers].hstack(table))
-        chunk.values["neighbours"] = neighbours
+        columns |= {name: columns[name] * genes.largest**2 for name in ("stat_hok", "stat_hek")}
+        table = pl.DataFrame({"n_variants": np.diff(genes.starts), **columns}, nan_to_null=True)
+        chunk.write("results", block.labels[genes.numbers].hstack(table))
+        chunk.values["neighbours"] = neighbour_signs(genes.x, genes.z)
 
 
 def _test(run: Run, work: _Work, genes: pl.DataFrame) -> pl.DataFrame:
@@ -120,43 +126,34 @@ def _test(run: Run, work: _Work, genes: pl.DataFrame) -> pl.DataFrame:
     check_inflation(table.lazy(), "bt", run.ledger, causes)
     return table
 
-# %% ../../../nbs/scan/gene/from_sumstats.ipynb #6bdb2ad7
+# %% ../../../nbs/scan/gene/from_sumstats.ipynb #5afae669
 def _explain_block(work: _Work, block: GeneBlock, chunk: Chunk) -> None:
-    variants, traits = [], []
-    for gene in work.genes(block, Ledger()):
-        name, scores = (
-            block.labels["gene"][int(gene.number)],
-            gene.z * (gene.weights / gene.weights.max())[:, None],
+    genes = work.genes(block, Ledger())
+    names, facts, sizes = block.labels["gene"][genes.numbers], genes.facts, np.diff(genes.starts)
+    gene, scores = np.arange(len(sizes)).repeat(sizes), genes.z * genes.relative[:, None]
+    parts = scores**2 / np.bincount(gene, (scores**2).sum(axis=1)).clip(1e-300)[gene, None]
+
+    minor = pl.when(pl.Series(facts["flipped"])).then("other_allele").otherwise("effect_allele")
+    sites = work.panel.genotypes.variants(facts["index"])
+    sites = sites.select(names[gene], "id", "pos", index=facts["index"], minor_allele=minor)
+    columns = {"maf": facts["maf"], "n_carriers": facts["carriers"]}
+    columns |= {"weight": genes.relative * genes.largest[gene], "share": parts.sum(axis=1)}
+    columns |= {
+        f"z_{trait}": own for trait, own in zip(work.traits, np.where(genes.shares > 0, genes.z, np.nan).T)
+    }
+    chunk.write("variants", sites.hstack(pl.DataFrame(columns, nan_to_null=True)))
+
+    traits = []
+    for trait in np.flatnonzero(genes.shares.any(axis=0)):
+        has = np.flatnonzero(genes.shares[:, trait])
+        (tested, first), cells = np.unique(gene[has], return_index=True), np.ix_(has, [trait])
+        alone = summary_genes(
+            genes.x[has], np.r_[first, len(has)], scores[cells], genes.shares[cells], np.eye(1)
         )
-        parts, facts = scores**2 / max((scores**2).sum(), 1e-300), gene.facts
-        z = np.where(gene.shares > 0, gene.z, np.nan)
-        minor = pl.when(pl.Series(facts["flipped"])).then("other_allele").otherwise("effect_allele")
-        sites = work.panel.genotypes.variants(facts["index"])
-        columns = {
-            "maf": facts["maf"],
-            "n_carriers": facts["carriers"],
-            "weight": gene.weights,
-            "share": parts.sum(axis=1),
-        }
-        columns |= {f"z_{trait}": own for trait, own in zip(work.traits, z.T)}
-        sites = sites.select(
-            pl.lit(name).alias("gene"), "id", "pos", index=facts["index"], minor_allele=minor
-        )
-        variants.append(sites.hstack(pl.DataFrame(columns, nan_to_null=True)))
-        for trait in np.flatnonzero(gene.shares.any(axis=0)):
-            has = gene.shares[:, trait] > 0
-            alone = summary_gene(
-                gene.x[has], scores[has][:, [trait]], gene.shares[has][:, [trait]], np.eye(1)
-            )
-            row = {
-                "gene": name,
-                "trait": work.traits[trait],
-                "share": parts[:, trait].sum(),
-                "burden_z": alone.burden_z[1:],
-            }
-            traits.append(pl.DataFrame(row | p_columns("kernel", alone.log_p[1:]), nan_to_null=True))
-    chunk.write("variants", pl.concat(variants))
-    chunk.write("traits", pl.concat(traits))
+        rows = {"number": tested, "gene": names[tested], "trait": work.traits[trait]}
+        rows |= {"share": np.add.reduceat(parts[has, trait], first), "burden_z": alone.burden_z[:, 1]}
+        traits.append(pl.DataFrame(rows | p_columns("kernel", alone.log_p[:, 1]), nan_to_null=True))
+    chunk.write("traits", pl.concat(traits).sort("number", maintain_order=True).drop("number"))
 
 # %% ../../../nbs/scan/gene/from_sumstats.ipynb #a057838c
 MAX_SUMMARY_VARIANTS = 50_000  # in one gene
