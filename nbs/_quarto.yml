@@ -216,6 +216,7 @@ website:
             - core/pvalues.ipynb
             - core/cores.ipynb
             - core/compiled.ipynb
+            - core/bits.ipynb
             - core/options.ipynb
             - core/option_kinds.ipynb
             - core/tsv.ipynb

@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = ['LOG_SMALLEST_H', 'LARGEST_Z', 'count_reaching', 'rank_count', 'LValueGrid']
 
-# %% ../../nbs/nulls/lvalue_grid.ipynb #7e24ce9c
+# %% ../../nbs/nulls/lvalue_grid.ipynb #8725a580
 import math
 
 import numpy as np
 
-from ..core.compiled import kernel
+from ..core.bits import lowest_bit
+from ..core.compiled import blocks, kernel, thread_map
 from ..core.pvalues import log_p_from_z, z_from_log_p
 from .lvalues import fill_log_lvalues, last_log_lvalue
 
@@ -35,7 +36,7 @@ def count_reaching(z: np.ndarray, rows: np.ndarray, cuts: np.ndarray) -> np.ndar
     _count_rows(np.require(z, np.float32, ["C", "W"]), rows, cuts, counts)
     return counts
 
-# %% ../../nbs/nulls/lvalue_grid.ipynb #1b1f332f
+# %% ../../nbs/nulls/lvalue_grid.ipynb #7c2a2b91
 @kernel
 def _cut_off(row: np.ndarray, wanted: int) -> float:
     "A size that at least `wanted` values reach, and seldom many more."
@@ -55,17 +56,32 @@ def _cut_off(row: np.ndarray, wanted: int) -> float:
 
 
 @kernel
+def _gather(row: np.ndarray, cut: float, kept: np.ndarray) -> int:
+    "Copy the sizes that reach the cut-off to the start of `kept`, and count them."
+    count, whole = 0, len(row) // 64 * 64
+    for start in range(0, whole, 64):
+        word = 0
+        for bit in range(64):
+            word |= int(abs(row[np.uint64(start + bit)]) >= cut) << bit
+        while word:
+            kept[np.uint64(count)] = abs(row[np.uint64(start + lowest_bit(word))])
+            count, word = count + 1, word & word - 1
+    for value in row[whole:]:
+        kept[count] = abs(value)
+        count += abs(value) >= cut
+    return count
+
+
+@kernel
 def _sort_largest(row: np.ndarray, wanted: int, top: np.ndarray, kept: np.ndarray, ends: np.ndarray) -> None:
     "Put the `wanted` largest sizes at the start of `top`, largest first; `kept` and `ends` are scratch space."
-    cut, count = np.float32(_cut_off(row, wanted)), np.uint64(0)
-    for index in range(len(row)):
-        kept[count] = abs(row[index])
-        count += np.uint64(abs(row[index]) >= cut)
+    cut = np.float32(_cut_off(row, wanted))
+    count = _gather(row, cut, kept)
     sizes, buckets = kept[:count], np.float32(2 * count)
-    ends[: 2 * int(count) + 2] = 0
+    ends[: 2 * count + 2] = 0
     for size in sizes:
         ends[np.uint32(buckets / (size - cut + np.float32(1)) ** 2) + np.uint32(1)] += 1
-    for bucket in range(2 * int(count) + 1):
+    for bucket in range(2 * count + 1):
         ends[bucket + 1] += ends[bucket]
     for size in sizes:
         place = np.uint32(buckets / (size - cut + np.float32(1)) ** 2)
@@ -165,7 +181,7 @@ def _smallest(
         at_rank[index] = rank + 1
     return smallest, at_rank
 
-# %% ../../nbs/nulls/lvalue_grid.ipynb #d0da1e2c
+# %% ../../nbs/nulls/lvalue_grid.ipynb #2ca52372
 def rank_count(q: float, genes: int) -> int:
     "How many of the smallest p-values the statistic looks at: qD rounded down, and at least one."
     return max(1, int(q * genes + 1e-9))
@@ -179,11 +195,15 @@ class LValueGrid:
     ) -> None:
         self.genes, self.q, self.moments, self.linear = int(genes), float(q), moments, linear
         log_h = np.linspace(0, LOG_SMALLEST_H, 20 * per_decade + 1)
-        column = np.empty(rank_count(q, genes))
-        self.table = np.empty((len(column), len(log_h)), np.float32)
-        for step, size in enumerate(z_from_log_p(log_h)):
-            fill_log_lvalues(column, size, log_h[step], self.genes, moments)
-            self.table[:, step] = column
+        sizes, self.table = z_from_log_p(log_h), np.empty((rank_count(q, genes), len(log_h)), np.float32)
+
+        def fill(steps: slice) -> None:
+            column = np.empty(len(self.table))
+            for step in range(steps.start, steps.stop):
+                fill_log_lvalues(column, sizes[step], log_h[step], self.genes, moments)
+                self.table[:, step] = column
+
+        thread_map(fill, blocks(len(log_h), 1 + 2**17 // len(self.table)))
 
     def smallest(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         "Each row's smallest log l-value and its rank d. A row has 1 to `genes` finite values; the rest are NaN."

@@ -36,7 +36,13 @@ class Sample(NamedTuple):
     weight: np.ndarray
     ancestor: np.ndarray
 
-# %% ../../nbs/nulls/subset.ipynb #f6f26788
+# %% ../../nbs/nulls/subset.ipynb #ce039b6c
+def _copy_rows(source: np.ndarray, rows: np.ndarray, target: np.ndarray, places: np.ndarray) -> None:
+    "A few at a time, so that the copy that NumPy makes on the way stays in the cache."
+    for part in blocks(len(rows), 1 + 2**16 // source.shape[1]):
+        target[places[part]] = source[rows[part]]
+
+
 class _Level:
     "All the values of one level, and the rows of z behind the `keep` smallest."
 
@@ -53,15 +59,15 @@ class _Level:
         order = np.argsort(np.concatenate([self.best, values]), kind="stable")
         winners, losers = order[:keep], order[keep:]
         entering, leaving = winners[winners >= keep] - keep, losers[losers < keep]
-        self.z[leaving], self.best[leaving] = z[entering], values[entering]
-        self.best_ancestors[leaving] = ancestors[entering]
+        _copy_rows(z, entering, self.z, leaving)
+        self.best[leaving], self.best_ancestors[leaving] = values[entering], ancestors[entering]
 
     def sample(self, weight: float, at_least: float = -np.inf) -> Sample:
         values, ancestors = np.concatenate(self.values), np.concatenate(self.ancestors)
         kept = values >= at_least
         return Sample(values[kept], np.full(kept.sum(), weight), ancestors[kept])
 
-# %% ../../nbs/nulls/subset.ipynb #332bc66d
+# %% ../../nbs/nulls/subset.ipynb #2ad0d7e5
 CHAIN_LENGTH, MOVES_PER_STATE = 10, 2
 
 
@@ -85,7 +91,7 @@ def _next_level(
         _blend(proposal, z, np.minimum(step * 2 ** rng.uniform(-1, 1, len(z)), 1))
         proposed = model.statistic(proposal)
         accepted = proposed < cut
-        np.copyto(z, proposal, where=accepted[:, None])
+        _copy_rows(proposal, np.flatnonzero(accepted), z, np.flatnonzero(accepted))
         values[accepted] = proposed[accepted]
         step = min(step * np.exp(0.3 * (accepted.mean() - 0.4)), 1)
         if move % MOVES_PER_STATE == 0:

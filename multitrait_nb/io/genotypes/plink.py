@@ -22,7 +22,7 @@ import polars as pl
 from ...core.errors import InputError, examples
 from .source import SITE_COLUMNS, Source, people_frame
 
-# %% ../../../nbs/io/genotypes/plink.ipynb #2a00968d
+# %% ../../../nbs/io/genotypes/plink.ipynb #0d3b49dc
 def _text_blocks(path: Path) -> Iterator[bytes]:
     "Whole lines, a few megabytes at a time, from a plain or zstd file."
     import zstandard
@@ -50,7 +50,8 @@ def read_fields(path: Path) -> Iterator[pl.DataFrame]:
         block = block.replace(b" ", b"\t").replace(b"\r", b"\n")
         if not schema:
             block = re.sub(rb"(?i)\A(\s*#(?!(CHROM|FID|IID)\s).*)+", b"", block)
-        if any(gap in block for gap in (b"\t\t", b"\n\n", b"\n\t", b"\t\n")):
+        gaps = np.frombuffer(block, np.uint8) <= ord("\n")
+        if (gaps[1:] & gaps[:-1]).any():
             block = re.sub(rb"\t?\n\s*", b"\n", re.sub(rb"\t+", b"\t", block))
         if not (block := block.strip()):
             continue

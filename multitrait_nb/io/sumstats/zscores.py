@@ -142,7 +142,7 @@ def read_p(
             bound[deep[_at_floors(log_p[deep])]] = True
     return PValue(_first(size, log_p), bound, invalid)
 
-# %% ../../../nbs/io/sumstats/zscores.ipynb #5e886691
+# %% ../../../nbs/io/sumstats/zscores.ipynb #6c1322e9
 _LAST_DIGIT = np.max([(np.arange(10_001) % 10**zeros == 0) * 10.0**zeros for zeros in range(4)], axis=0)
 
 
@@ -180,6 +180,9 @@ def choose_z(effect: Effect, p: PValue, z_from: str) -> tuple[np.ndarray, dict[s
         differing[_disagreeing(effect.z, p.log)] = True
         rows = np.flatnonzero(differing)
     size, own = z_from_log_p(p.log[rows]), np.abs(effect.z[rows])
+    z[rows], taken = effect.sign[rows] * size, len(rows)
+    notable = np.flatnonzero(~(np.abs(size - own) <= 0.3) | p.bound[rows])  # the others differ by rounding
+    rows, size, own = rows[notable], size[notable], own[notable]
     larger = p.bound[rows] & ~lacking[rows] & ((own > size) | (p.log[rows] == _SMALLEST))
     contradicted = effect.stated[rows] & ~p.bound[rows] & (size > 2 * own + 3) & (z_from == "auto")
     hidden = (own > 5.5) & (size < 2)
@@ -187,7 +190,7 @@ def choose_z(effect: Effect, p: PValue, z_from: str) -> tuple[np.ndarray, dict[s
     z[rows] = np.where(larger | contradicted | unstored, effect.z[rows], effect.sign[rows] * size)
     replaced = ~(lacking[rows] | larger | contradicted | unstored)
     counts = {
-        "from p": replaced.sum(),
+        "from p": taken - (~replaced).sum(),
         "far from p": (replaced & (np.abs(size - own) > 0.3 + 0.2 * own)).sum(),
         "p alone": lacking.sum(),
         "bound alone": (lacking & p.bound).sum(),

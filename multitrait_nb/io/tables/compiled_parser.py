@@ -5,37 +5,33 @@
 # %% auto #0
 __all__ = ['line_ends', 'plain_fields']
 
-# %% ../../../nbs/io/tables/compiled_parser.ipynb #3cd8e935
+# %% ../../../nbs/io/tables/compiled_parser.ipynb #fd46c03a
 from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from ...core.bits import count_bits, lowest_bit
 from ...core.compiled import kernel
 from .cell_values import tidy_text
 from .string_views import INLINE_BYTES
 
-# %% ../../../nbs/io/tables/compiled_parser.ipynb #fa8e73f1
+# %% ../../../nbs/io/tables/compiled_parser.ipynb #16b09634
 @kernel
-def _marks(text: np.ndarray, byte: np.uint8) -> np.ndarray:
-    "A bit for each byte of the text, set where it is `byte`."
+def _marks(text: np.ndarray, byte: np.uint8, other: np.uint8) -> np.ndarray:
+    "A bit for each byte of the text, set where it is `byte` or `other`."
     words = np.zeros(len(text) // 64 + 1, np.int64)
     for index in range(len(words) - 1):
         word = 0
         for bit in range(64):
-            word |= int(text[np.uint64(64 * index + bit)] == byte) << bit
+            own = text[np.uint64(64 * index + bit)]
+            word |= int((own == byte) | (own == other)) << bit
         words[index] = word
     for bit in range(len(text) % 64):
-        words[-1] |= int(text[len(text) // 64 * 64 + bit] == byte) << bit
+        own = text[len(text) // 64 * 64 + bit]
+        words[-1] |= int((own == byte) | (own == other)) << bit
     return words
-
-
-@kernel(inline="always")
-def _count_bits(word: int) -> int:
-    word -= word >> 1 & 0x5555555555555555
-    word = (word & 0x3333333333333333) + (word >> 2 & 0x3333333333333333)
-    return (word + (word >> 4) & 0x0F0F0F0F0F0F0F0F) * 0x0101010101010101 >> 56
 
 
 @kernel
@@ -46,18 +42,18 @@ def _locate(newlines: np.ndarray, separators: np.ndarray, ends: np.ndarray, befo
         while word:
             earlier = ~word & word - 1
             ends[line], before[line] = (
-                64 * index + _count_bits(earlier),
-                passed + _count_bits(separators[index] & earlier),
+                64 * index + count_bits(earlier),
+                passed + count_bits(separators[index] & earlier),
             )
             line, word = line + 1, word & word - 1
-        passed += _count_bits(separators[index])
+        passed += count_bits(separators[index])
 
 
 def line_ends(text: np.ndarray, separator: int) -> tuple[np.ndarray, np.ndarray]:
     "The place of each newline in these bytes, and how many separators come before it."
-    newlines = _marks(text, np.uint8(10))
+    newlines = _marks(text, *np.full(2, 10, np.uint8))
     ends, before = np.empty((2, int(np.bitwise_count(newlines.view(np.uint64)).sum())), np.int64)
-    _locate(newlines, _marks(text, np.uint8(separator)), ends, before)
+    _locate(newlines, _marks(text, *np.full(2, separator, np.uint8)), ends, before)
     return ends, before
 
 # %% ../../../nbs/io/tables/compiled_parser.ipynb #0012b9d2
@@ -121,6 +117,37 @@ def _number(text: np.ndarray, start: int, whole: bool) -> tuple[int, float]:
         size = digits / scale if count < 16 else _long_quotient(digits, scale)
     return at, size * (1 - 2 * negative)
 
+# %% ../../../nbs/io/tables/compiled_parser.ipynb #e65f4cbd
+_LAST_BYTES = np.array([-1 << 8 * (8 - count) if count else 0 for count in range(9)])
+
+
+@kernel(inline="always")
+def _eight_digits(word: int, count: int) -> tuple[int, int]:
+    "The number in the last `count` bytes of a word, and 0 if all of them are digits."
+    digits = (word ^ 0x3030303030303030) & _LAST_BYTES[np.uint64(count)]
+    pairs = digits * 10 + (digits >> 8) & 0x00FF00FF00FF00FF
+    fours = pairs * 100 + (pairs >> 16) & 0x0000FFFF0000FFFF
+    return fours * 10_000 + (fours >> 32) & 0xFFFFFFFF, (
+        digits + 0x0606060606060606 | digits
+    ) & ~0x0F0F0F0F0F0F0F0F
+
+
+@kernel(inline="always")
+def _short_number(text: np.ndarray, words: np.ndarray, start: int, end: int, whole: bool) -> float:
+    "A field like `123` or `-0.123` of up to 15 digits, or else NaN. `words` has an element that starts at each byte."
+    negative = np.int64(text[np.uint64(start)] == 45)
+    first = start + negative
+    point = np.int64(text[np.uint64(min(first + 1, end))] == 46) & np.int64(not whole)
+    count, unit = end - first - 2 * point, (text[np.uint64(first)] - 48) * point
+    if not (end >= 16 and 0 < count < 15):
+        return np.nan
+    low, low_faults = _eight_digits(words[np.uint64(end - 8)], min(count, 8))
+    high, high_faults = _eight_digits(words[np.uint64(end - 16)], max(count - 8, 0))
+    if low_faults | high_faults or not 0 <= unit <= 9:
+        return np.nan
+    scale = _POWERS[np.uint64(count * point)]
+    return (unit * scale + (high * 100_000_000 + low)) / scale * (1 - 2 * negative)
+
 # %% ../../../nbs/io/tables/compiled_parser.ipynb #02dc61db
 @kernel(inline="always")
 def _bytes_at(words: np.ndarray, start: int, count: int) -> int:
@@ -155,7 +182,7 @@ def _strings(text: np.ndarray, views: np.ndarray) -> pl.Series:
     buffers = [None, pa.py_buffer(views), pa.py_buffer(longer[:used].copy())]
     return pl.Series(pa.Array.from_buffers(pa.string_view(), len(views), buffers))
 
-# %% ../../../nbs/io/tables/compiled_parser.ipynb #b7d30f19
+# %% ../../../nbs/io/tables/compiled_parser.ipynb #85793d07
 _SKIP, _TEXT, _FLOAT, _WHOLE = range(4)
 
 
@@ -163,7 +190,7 @@ _SKIP, _TEXT, _FLOAT, _WHOLE = range(4)
 def _scan(
     text: np.ndarray,
     words: np.ndarray,
-    separator: int,
+    borders: np.ndarray,
     kinds: np.ndarray,
     slots: np.ndarray,
     numbers: np.ndarray,
@@ -174,28 +201,31 @@ def _scan(
 
     A doubtful number is NaN, and its slot, row and view go to `doubts`. Gives their count, or -1 if too many.
     """
-    at, count = 0, 0
+    end, count, index, word = -1, 0, 0, borders[0]
     for row in range(numbers.shape[1]):
         for column in range(len(kinds)):
-            start, kind, slot, value = at, kinds[column], np.uint64(slots[column]), 0.0
-            if kind >= _FLOAT:
-                at, value = _number(text, start, kind == _WHOLE)
-            while text[np.uint64(at)] != separator and text[np.uint64(at)] != 10:
-                at, value = at + 1, np.nan
+            while not word:
+                index += 1
+                word = borders[np.uint64(index)]
+            start, end = end + 1, 64 * index + lowest_bit(word)
+            kind, slot, word = kinds[column], np.uint64(slots[column]), word & word - 1
             if kind == _TEXT:
-                views[slot, row, 0], views[slot, row, 1] = _view(words, start, at - start)
+                views[slot, row, 0], views[slot, row, 1] = _view(words, start, end - start)
             elif kind != _SKIP:
-                numbers[slot, row] = value
-                if np.isnan(value):
+                value = numbers[slot, row] = _short_number(text, words, start, end, kind == _WHOLE)
+                if not np.isnan(value):
+                    continue
+                at, value = _number(text, start, kind == _WHOLE)
+                numbers[slot, row] = value if at == end else np.nan
+                if np.isnan(numbers[slot, row]):
                     if count == len(doubts):
                         return -1
                     doubts[count, 0], doubts[count, 1] = slot, row
-                    doubts[count, 2], doubts[count, 3] = _view(words, start, at - start)
+                    doubts[count, 2], doubts[count, 3] = _view(words, start, end - start)
                     count += 1
-            at += 1
     return count
 
-# %% ../../../nbs/io/tables/compiled_parser.ipynb #9a0e45de
+# %% ../../../nbs/io/tables/compiled_parser.ipynb #82dc5baa
 def _settled(
     values: np.ndarray, kind: type[pl.DataType], text: np.ndarray, doubts: np.ndarray
 ) -> pl.Series | None:
@@ -227,7 +257,8 @@ def plain_fields(
     words = np.ndarray(len(text) - 7, "<i8", text, strides=(1,))
     numbers, views = np.empty((is_number.sum(), rows)), np.empty((is_text.sum(), rows, 2), np.int64)
     doubts = np.empty((rows // 2 + 100, 4), np.int64)
-    count = _scan(text, words, ord(separator), kinds, slots, numbers, views, doubts)
+    borders = _marks(text, np.uint8(ord(separator)), np.uint8(10))
+    count = _scan(text, words, borders, kinds, slots, numbers, views, doubts)
     if count < 0:
         return None
     doubts, columns = doubts[:count], []

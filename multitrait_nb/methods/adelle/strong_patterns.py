@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['LEVEL', 'false_positive_ratio', 'pattern_doubts']
 
-# %% ../../../nbs/methods/adelle/strong_patterns.ipynb #ca9c8ecf
+# %% ../../../nbs/methods/adelle/strong_patterns.ipynb #6992c9d3
 import numpy as np
 
+from ...core.compiled import blocks, thread_map
 from .missing_genes import Ladder
 from ...nulls.subset import NullCurve
 
-# %% ../../../nbs/methods/adelle/strong_patterns.ipynb #c7901abc
+# %% ../../../nbs/methods/adelle/strong_patterns.ipynb #d7e624ed
 LEVEL = 0.001
 _PATTERNS, _PUSH = 8, 3.3
 
@@ -29,10 +30,16 @@ def false_positive_ratio(
         [0, 0, -1, -1, -1, 1, 1, 1], draws
     )
     weights = 1 / (0.25 + 0.75 * np.exp(-(_PUSH**2) / 2) * np.cosh(_PUSH * f[:, -strongest:]).mean(axis=1))
-    r = (f / np.linalg.norm(f, axis=1, keepdims=True) @ vectors.T).astype(np.float32) @ factor
-    z = np.sqrt((1.5 - rank) * np.log1p(-np.minimum(r * r, 0.999)))  # the statistic ignores signs
-    z[:, rng.permutation(ladder.genes)[size:]] = np.nan
-    p, errors, _ = curve.look_up(ladder.score(z).log_l)
+    directions = (f / np.linalg.norm(f, axis=1, keepdims=True) @ vectors.T).astype(np.float32)
+    absent = rng.permutation(ladder.genes)[size:]
+
+    def log_statistic(block: slice) -> np.ndarray:
+        r = directions[block] @ factor
+        z = np.sqrt((1.5 - rank) * np.log(np.maximum(1 - r * r, 0.001)))  # the statistic ignores signs
+        z[:, absent] = np.nan
+        return ladder.score(z).log_l
+
+    p, errors, _ = curve.look_up(np.concatenate(thread_map(log_statistic, blocks(draws, 256))))
     counted = weights * (p <= LEVEL) / LEVEL
     curve_error = errors[np.abs(np.log(p / LEVEL)).argmin()]
     return float(counted.mean()), float(

@@ -22,83 +22,115 @@ def shrinkage(shares: np.ndarray, nesting: float) -> np.ndarray:
     factors = nesting * np.minimum(ratios, 1 / ratios) + (1 - nesting) * kept[:, :, None] * kept[:, None, :]
     return np.where(np.eye(shares.shape[1], dtype=bool), 1, factors)
 
-# %% ../../../nbs/methods/usat/uneven_samples.ipynb #4bca78cc
+# %% ../../../nbs/methods/usat/uneven_samples.ipynb #eb6e8500
 @kernel(inline="always")
-def _factor(matrix: np.ndarray, size: int, inverses: np.ndarray) -> None:
+def _factor(matrix: np.ndarray, inverses: np.ndarray, rest: np.ndarray) -> None:
     "Cholesky's factor of the lower triangle, in place, and one over its diagonal. A trait that earlier ones determine gets zeros."
-    for i in range(size):
+    lanes = len(rest)
+    for i in range(len(matrix)):
         for j in range(i + 1):
-            rest = matrix[i, j]
+            for v in range(lanes):
+                rest[v] = matrix[i, j, v]
             for k in range(j):
-                rest -= matrix[i, k] * matrix[j, k]
-            if i == j:
-                matrix[i, i] = np.sqrt(rest) if rest > 1e-9 else 0.0
-                inverses[i] = 1 / matrix[i, i] if rest > 1e-9 else 0.0
-            else:
-                matrix[i, j] = rest * inverses[j]
+                for v in range(lanes):
+                    rest[v] -= matrix[i, k, v] * matrix[j, k, v]
+            for v in range(lanes if j < i else 0):
+                matrix[i, j, v] = rest[v] * inverses[j, v]
+        for v in range(lanes):
+            root = np.sqrt(max(rest[v], 1e-9))
+            matrix[i, i, v], inverses[i, v] = root * (rest[v] > 1e-9), (rest[v] > 1e-9) / root
 
 
 @kernel(inline="always")
 def _most_complete_first(
-    z: np.ndarray, shares: np.ndarray, row: int, ranking: np.ndarray, traits: np.ndarray, kept: np.ndarray
-) -> int:
-    "Sort a variant's traits into `traits`, and the root of each one's share (or of its inverse, if smaller) into `kept`."
-    size = 0
-    for trait in ranking:
-        if not np.isnan(z[row, trait]):
-            share, place = shares[row, trait], size
-            root = np.sqrt(share if share <= 1 else 1 / share)
-            while place and kept[place - 1] < root:
-                traits[place], kept[place], place = traits[place - 1], kept[place - 1], place - 1
-            traits[place], kept[place], size = trait, root, size + 1
-    return size
+    z: np.ndarray, shares: np.ndarray, ranking: np.ndarray, kept: np.ndarray, traits: np.ndarray
+) -> None:
+    "Sort each variant's traits into `traits`, by their share or its inverse if that is smaller. Missing ones come last."
+    lanes = len(z)
+    for i, trait in enumerate(ranking):
+        for v in range(lanes):
+            share = shares[v, trait]
+            kept[i, v] = -1.0 if np.isnan(z[v, trait]) else min(share, 1 / share)
+    places = np.empty(lanes, np.int64)
+    for i, trait in enumerate(ranking):
+        places[:] = 0
+        for j in range(len(ranking)):
+            for v in range(lanes):
+                places[v] += (kept[j, v] > kept[i, v]) | ((kept[j, v] == kept[i, v]) & (j < i))
+        for v in range(lanes):
+            traits[places[v], v] = trait
 
-# %% ../../../nbs/methods/usat/uneven_samples.ipynb #e1679d04
-@kernel(fastmath={"reassoc", "contract"})
-def _restore(
-    z: np.ndarray,
-    shares: np.ndarray,
-    ranking: np.ndarray,
-    corr: np.ndarray,
-    signal: np.ndarray,
-    nesting: float,
-    judge: bool,
-) -> float:
-    "Turn z into z* in place; with `judge`, give its log likelihood. `signal` is what true effects add to its covariance."
-    count, log_likelihood = z.shape[1], 0.0
-    own, full, traits = np.empty((count, count)), np.empty((count, count)), np.empty(count, np.int64)
-    white, kept, roots, inverses = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
-    for row in range(len(z)):
-        size = _most_complete_first(z, shares, row, ranking, traits, kept)
-        for i in range(size):
-            a = roots[i] = kept[i] if shares[row, traits[i]] <= 1 else 1 / kept[i]
-            for j in range(i + 1):
-                b, factor = roots[j], 1.0
-                if j < i:
-                    factor = nesting * min(a, b) / max(a, b) + (1 - nesting) * kept[i] * kept[j]
-                full[i, j] = corr[traits[i], traits[j]]
-                own[i, j] = full[i, j] * factor + signal[traits[i], traits[j]] * a * b
-        _factor(full, size, inverses)
-        _factor(own, size, inverses)
-        for i in range(size):
-            rest, restored = z[row, traits[i]], 0.0
+
+@kernel(inline="always")
+def _covariances(
+    traits: np.ndarray, roots: np.ndarray, null: tuple, full: np.ndarray, own: np.ndarray
+) -> None:
+    "The lower triangles for complete variants and for these, from the roots of the sorted shares and their inverses."
+    (corr, signal, nesting), lanes = null, traits.shape[1]
+    for i in range(len(traits)):
+        for j in range(i + 1):
+            for v in range(lanes):
+                one, other = traits[i, v], traits[j, v]
+                full[i, j, v], own[i, j, v] = corr[one, other], signal[one, other]
+            for v in range(lanes):
+                a, b, over_a, over_b = roots[0, i, v], roots[0, j, v], roots[1, i, v], roots[1, j, v]
+                factor = nesting * min(a * over_b, b * over_a) + (1 - nesting) * min(a, over_a) * min(
+                    b, over_b
+                )
+                own[i, j, v] = full[i, j, v] * (factor if j < i else 1.0) + own[i, j, v] * a * b
+
+
+@kernel
+def _restore(z: np.ndarray, shares: np.ndarray, ranking: np.ndarray, null: tuple, judge: bool) -> float:
+    "Turn z into z* in place; with `judge`, give its log likelihood. Both z and the shares are batches × lanes × traits."
+    lanes, count, log_likelihood = z.shape[1], z.shape[2], 0.0
+    own, full = np.empty((count, count, lanes)), np.empty((count, count, lanes))
+    traits, roots, rest = np.empty((count, lanes), np.uint64), np.empty((2, count, lanes)), np.empty(lanes)
+    white, inverses = np.empty((count, lanes)), np.empty((count, lanes))
+    for batch in range(len(z)):
+        _most_complete_first(z[batch], shares[batch], ranking, white, traits)
+        for i in range(count):
+            for v in range(lanes):
+                white[i, v], rest[v] = z[batch, v, traits[i, v]], shares[batch, v, traits[i, v]]
+            for v in range(lanes):
+                roots[0, i, v] = root = np.sqrt(rest[v])
+                roots[1, i, v] = 1 / root
+        _covariances(traits, roots, null, full, own)
+        _factor(full, inverses, rest)
+        _factor(own, inverses, rest)
+        for i in range(count):
+            rest[:] = 0
             for j in range(i):
-                rest -= own[i, j] * white[j]
-                restored += full[i, j] * white[j]
-            white[i] = rest * inverses[i]
-            z[row, traits[i]] = restored + full[i, i] * white[i]
-            if judge:
-                log_likelihood -= white[i] ** 2 / 2 + np.log(max(own[i, i], 1e-5))
+                for v in range(lanes):
+                    white[i, v] -= own[i, j, v] * white[j, v]
+                    rest[v] += full[i, j, v] * white[j, v]
+            for v in range(lanes):
+                white[i, v] *= inverses[i, v]
+                z[batch, v, traits[i, v]] = rest[v] + full[i, i, v] * white[i, v]
+                if judge and not np.isnan(white[i, v]):
+                    log_likelihood -= white[i, v] ** 2 / 2 + np.log(max(own[i, i, v], 1e-5))
     return log_likelihood
+
+
+def _batches(values: np.ndarray, filler: float) -> np.ndarray:
+    lanes = 128 if values.shape[1] <= 8 else 32
+    padded = np.empty((len(values) + -len(values) % lanes, values.shape[1]))
+    padded[: len(values)], padded[len(values) :] = values, filler
+    return padded.reshape(-1, lanes, values.shape[1])
+
+
+def _null(corr: np.ndarray, signal: np.ndarray, nesting: float) -> tuple[np.ndarray, np.ndarray, float]:
+    "`signal` is what true effects add to the covariance of z."
+    return np.array(corr, float, order="C"), np.array(signal, float, order="C"), float(nesting)
 
 
 def restored_scores(
     z: np.ndarray, shares: np.ndarray, corr: np.ndarray, nesting: float, ranking: np.ndarray
 ) -> np.ndarray:
     "z* for variants × traits. Equally complete traits go in the order of `ranking`, a list of their numbers."
-    z, shares, corr = (np.array(each, float, order="C") for each in (z, shares, corr))
-    _restore(z, shares, np.array(ranking), corr, np.zeros(corr.shape), float(nesting), False)
-    return z
+    moved = _batches(z, np.nan)
+    _restore(moved, _batches(shares, 1), np.array(ranking), _null(corr, 0 * corr, nesting), False)
+    return moved.reshape(-1, z.shape[1])[: len(z)]
 
 # %% ../../../nbs/methods/usat/uneven_samples.ipynb #e5d4c1ea
 @dataclass(frozen=True)
@@ -130,18 +162,16 @@ class SampleOverlap:
         "The correlation of complete variants, from the mean `corr` of variants with these sample sizes."
         return np.clip(corr / self.mean_shrinkage(n, np.mean(self.nestings)), -1, 1)
 
-# %% ../../../nbs/methods/usat/uneven_samples.ipynb #2d108fbc
+# %% ../../../nbs/methods/usat/uneven_samples.ipynb #f4100b8b
 _CLEARLY = 6.0  # in log likelihood: twice the usual 3, since neighbouring variants repeat each other
 
 
 def _log_likelihood(
     z: np.ndarray, shares: np.ndarray, corr: np.ndarray, signal: np.ndarray, nesting: float
 ) -> float:
-    step = 1 + len(z) // int(np.clip(2e8 // z.shape[1] ** 3, 20, 10_000))
-    z, shares, corr, signal = (
-        np.array(each, float, order="C") for each in (z[::step], shares[::step], corr, signal)
-    )
-    return _restore(z, shares, np.arange(z.shape[1]), corr, signal, float(nesting), True)
+    step = 1 + len(z) // int(np.clip(2e8 // z.shape[1] ** 3, 20, 50_000))
+    batches = _batches(z[::step], np.nan), _batches(shares[::step], 1)
+    return _restore(*batches, np.arange(z.shape[1]), _null(corr, signal, nesting), True)
 
 
 def _covariance(z: np.ndarray) -> np.ndarray:

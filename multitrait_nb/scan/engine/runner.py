@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Task', 'read_stored', 'Chunk', 'stored_tables', 'plain_value', 'Run']
 
-# %% ../../../nbs/scan/engine/runner.ipynb #7e87398e
+# %% ../../../nbs/scan/engine/runner.ipynb #77daef15
 import hashlib
 import json
 import os
@@ -16,7 +16,7 @@ import uuid
 import zlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -137,7 +137,7 @@ def _file_state(path: Path) -> list[Any]:
         return [str(path)]
     return [str(path), status.st_size, status.st_mtime_ns, status.st_ctime_ns]
 
-# %% ../../../nbs/scan/engine/runner.ipynb #b70d8ca0
+# %% ../../../nbs/scan/engine/runner.ipynb #e40da9c4
 class _Workspace:
     "A run's options, its claim on `--out`, and the folder of its chunks."
 
@@ -146,7 +146,6 @@ class _Workspace:
         self.recorded_options = {name: _recorded(getattr(options, name)) for name in options.described()}
         self.output = OutputFolder(options.out, options.force, options.inputs())
         self._limits = ExitStack()
-        self._deleting: list[Future[Any]] = []
 
     def __enter__(self) -> Self:
         self.output.claim()
@@ -189,7 +188,7 @@ class _Workspace:
         folder.mkdir(exist_ok=True)
         return folder
 
-# %% ../../../nbs/scan/engine/runner.ipynb #4c3250d2
+# %% ../../../nbs/scan/engine/runner.ipynb #6be2f658
 class _Stages(_Workspace):
     "The stages of a run."
 
@@ -217,7 +216,6 @@ class _Stages(_Workspace):
                 _compute_chunk, pending, (function, shared), scheduler=self.options.scheduler, label=label
             )
         )
-        wait(self._deleting)
         chunks = [_open_chunk(path, entropy) for _, path, entropy in jobs]
         for chunk in chunks:
             self.ledger.absorb(chunk.ledger)
@@ -234,8 +232,9 @@ class _Stages(_Workspace):
         return json.loads(path.read_text())
 
     def discard(self, paths: Iterable[Path]) -> None:
-        "Delete files that only finished stages and remembered values needed. That may wait for the disk, so it goes on beside the next stage."
-        self._deleting = [self._deleter.submit(path.unlink, missing_ok=True) for path in paths]
+        "Delete files that only finished stages and remembered values needed. That may wait for the disk, so it goes on beside the later stages."
+        for path in paths:
+            self._deleter.submit(path.unlink, missing_ok=True)
 
 
 def _say(message: str) -> None:

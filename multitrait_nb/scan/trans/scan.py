@@ -172,7 +172,7 @@ def _open_study(run: Run, options: TransOptions) -> tuple[Study, Linkage | None]
         return study_of_z(run, options), None
     return study_of_expression(run, scan_genotypes(run, options), options)
 
-# %% ../../../nbs/scan/trans/scan.ipynb #b34fbbf0
+# %% ../../../nbs/scan/trans/scan.ipynb #3bce0b09
 def _scan(options: TransOptions) -> Results:
     check_null_options(*_null_size(options))
     check_destination(options)
@@ -193,6 +193,7 @@ def _scan(options: TransOptions) -> Results:
             floor=law.floor,
         )
 
+        model.ladder.null_model(model.n_genes)  # on all cores now, or the first task would do it on one
         scoring = Scoring(study, model.ladder, _other_tests(model, law, options, run), options.fdr)
         scored = run.map("scoring variants", score_variants, variant_tasks(study), scoring)
         depths = needed_depths(scored)

@@ -24,7 +24,7 @@ from ...nulls.subset import NullCurve, Sample, run_sizes, sample_run
 from ..engine.runner import Chunk, Run
 from .from_expression import Study
 
-# %% ../../../nbs/scan/trans/stages.ipynb #31cc747a
+# %% ../../../nbs/scan/trans/stages.ipynb #5b840c52
 @dataclass
 class Scoring:
     "What every worker needs to score variants."
@@ -36,9 +36,9 @@ class Scoring:
 
 
 def variant_tasks(study: Study) -> list[list[slice]]:
-    "Batches of about four million z-scores, and up to eight of them to a chunk."
-    batches = study.source.batches(int(np.clip(2**22 // len(study.genes), 64, 4096)))
-    size = int(np.clip(len(batches) // 16, 1, 8))
+    "Batches of about eight million z-scores, and up to four of them to a chunk."
+    batches = study.source.batches(int(np.clip(2**23 // len(study.genes), 64, 4096)))
+    size = int(np.clip(len(batches) // 16, 1, 4))
     return [batches[start : start + size] for start in range(0, len(batches), size)]
 
 

@@ -86,3 +86,15 @@ def test_the_real_files_read_the_same_by_both_routes(shared, monkeypatch, recwar
         table = mt.read_sumstats(folder / name)
         assert table.equals(expected) and table.attrs == expected.attrs, name
     assert np.mean([columns is not None for columns in taken]) > 0.8
+
+
+@settings(max_examples=300)
+@given(st.from_regex(r"-?[0-9]?\.?[0-9]{0,16}", fullmatch=True) | st.text("-.0123456789/:e", max_size=17))
+def test_short_numbers_far_into_a_block_are_read_as_at_its_start(cell):
+    for kind in pl.Float64, pl.Int64:
+        first, later = (
+            plain_fields(f"{lead}\t{cell}\n".encode(), 1, "\t", [None, kind]) for lead in ("", "9" * 20)
+        )
+        expected = pl.Series([cell]).cast(kind, strict=False).to_list()
+        assert (first is None) == (later is None)
+        assert expected == [None] if later is None else repr(later[0].to_list()) == repr(expected)
