@@ -79,14 +79,14 @@ def _add_moments(
             for trait in band:
                 moments[1, 0] += v[row] * trait[row] ** 2
 
-# %% ../../../nbs/methods/gene/uneven_cover.ipynb #14b94fb1
+# %% ../../../nbs/methods/gene/uneven_cover.ipynb #f516d2f2
 @kernel(inline="always")
 def _add_burden_covariance(x: np.ndarray, layer: np.ndarray, covariance: np.ndarray) -> None:
-    for band in layer:
-        burdens = np.dot(band, x)
+    for band in range(len(layer)):
+        burdens = np.dot(layer[band], x)
         products = np.dot(burdens, burdens.T)
-        for j in range(len(band)):
-            for k in range(len(band)):
+        for j in range(len(products)):
+            for k in range(len(products)):
                 covariance[j, k] += products[j, k]
 
 # %% ../../../nbs/methods/gene/uneven_cover.ipynb #b03c6d7b
