@@ -9,7 +9,7 @@ NOTEBOOKS := nbs
 CONDA := $(firstword $(foreach tool,micromamba mamba conda,$(shell command -v $(tool))))
 QUARTO := $(if $(shell command -v quarto),,$(if $(CONDA),$(CURDIR)/$(VENV)/quarto))
 
-.PHONY: help demo test test-slow studies lab docs export lint notebooks pytest system-tools
+.PHONY: help demo test test-slow studies lab docs export lint notebooks pytest system-tools quarto-if-possible
 
 help:  ## list the targets
 	@grep -E '^[a-z-]+:.*##' Makefile | sed -E 's/:.*## /\t/' | expand -t 12
@@ -17,7 +17,10 @@ help:  ## list the targets
 demo: $(VENV)/.has-package  ## simulate four lipid studies and test them jointly
 	$(BIN)/multitrait demo --out demo --force
 
-test: lint notebooks pytest  ## every check: ruff, mypy, the export, the notebooks and pytest
+# Steps that mostly wait, or use one core, run side by side.
+test:  ## every check: ruff, mypy, the export, the notebooks and pytest
+	@$(MAKE) --no-print-directory -j4 lint notebooks system-tools quarto-if-possible
+	@$(MAKE) --no-print-directory pytest
 
 lab: $(VENV)/.has-lab  ## open the front page in JupyterLab
 	$(BIN)/jupyter lab --LabApp.default_url=/lab/tree/nbs/index.ipynb $(AS_ROOT) $(LAB_OPTIONS)
@@ -54,6 +57,10 @@ system-tools:
 	@if ! (command -v chromium && command -v plink2) >/dev/null && [ -n "$(AS_ROOT)" ] && command -v apt-get >/dev/null; \
 	then apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq chromium plink2 >/dev/null \
 	|| echo "Chromium and plink2 could not be installed"; fi
+
+# Without Quarto only the tests of the site fail, and they say why.
+quarto-if-possible: | $(BIN)/python
+	$(if $(QUARTO),-@$(MAKE) --no-print-directory --quiet $(QUARTO))
 
 # Bytecode is made on all cores, where pip would use one. Without it, under PYTHONDONTWRITEBYTECODE, every command
 # would take three seconds longer. As in pip, a library's file that does not compile is no error.

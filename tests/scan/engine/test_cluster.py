@@ -104,12 +104,11 @@ def test_a_run_survives_a_killed_worker(client, tmp_path):
 
 
 @pytest.mark.parametrize("joins", ["before", "during"])
-def test_a_worker_of_another_version_is_refused(client, joins):
-    def pretend(*_):
-        metadata.version = lambda name: "0.0.1"
+def test_a_worker_of_another_version_is_refused(client, joins, tmp_path):
+    over = tmp_path / "over"  # a file, since a cancelled task may still run after the test
 
-    def restore():
-        metadata.version = lambda name: metadata.distribution(name).version
+    def pretend(*_):
+        metadata.version = lambda name: metadata.distribution(name).version if over.exists() else "0.0.1"
 
     try:
         if joins == "before":
@@ -117,7 +116,7 @@ def test_a_worker_of_another_version_is_refused(client, joins):
         with pytest.raises(mt.InputError, match=f"worker .*has version 0.0.1 .* version {mt.__version__}"):
             list(execute(pretend, range(5), scheduler=client))
     finally:
-        client.run(restore)
+        over.touch()
 
 
 def test_a_task_that_kills_its_workers_gives_one_line(client):
