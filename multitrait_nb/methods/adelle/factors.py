@@ -89,7 +89,7 @@ def factor_of_matrix(corr: ArrayLike, n: float | None = None) -> np.ndarray:
             return factor
     return _from_eigenvalues(*np.linalg.eigh(matrix))
 
-# %% ../../../nbs/methods/adelle/factors.ipynb #d62af039
+# %% ../../../nbs/methods/adelle/factors.ipynb #befce149
 @kernel(fastmath={"reassoc"})
 def _add_even_powers(sums: np.ndarray, tile: np.ndarray) -> None:
     squares, powers = np.empty(tile.shape[1]), np.empty(tile.shape[1])
@@ -98,12 +98,15 @@ def _add_even_powers(sums: np.ndarray, tile: np.ndarray) -> None:
             value = float(tile[row, column])
             squares[column] = min(value * value, 1.0) if abs(value) > 1e-7 else 0.0  # no slow denormals
             powers[column] = 1.0
-        for order in range(len(sums)):
-            total = 0.0
+        for order in range(0, len(sums), 4):  # four of the twenty powers for each trip to memory
+            a = b = c = d = 0.0
             for column in range(len(squares)):
-                powers[column] *= squares[column]
-                total += powers[column]
-            sums[order] += total
+                square = squares[column]
+                first, twice = powers[column] * square, square * square
+                powers[column] = fourth = first * twice * square
+                a, b, c, d = a + first, b + first * square, c + first * twice, d + fourth
+            for step, total in enumerate((a, b, c, d)):
+                sums[order + step] += total
 
 
 def moments_of_factor(factor: np.ndarray) -> np.ndarray:
