@@ -10,7 +10,7 @@ import numpy as np
 
 from .compiled import kernel
 
-# %% ../../nbs/core/bits.ipynb #337b2092
+# %% ../../nbs/core/bits.ipynb #9c8b7d0d
 @kernel(inline="always")
 def count_bits(word: int) -> int:
     "How many bits of a 64-bit integer are set."
@@ -18,7 +18,7 @@ def count_bits(word: int) -> int:
     bits -= bits >> np.uint64(1) & np.uint64(0x5555555555555555)
     bits = (bits & fours) + (bits >> np.uint64(2) & fours)
     bits = bits + (bits >> np.uint64(4)) & np.uint64(0x0F0F0F0F0F0F0F0F)
-    return np.int64(bits * np.uint64(0x0101010101010101) >> np.uint64(56))
+    return int(np.int64(bits * np.uint64(0x0101010101010101) >> np.uint64(56)))
 
 
 @kernel(inline="always")

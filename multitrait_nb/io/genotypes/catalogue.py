@@ -49,7 +49,7 @@ def _groups(counts: Counter[str], limit: int) -> Iterator[list[str]]:
     if group:
         yield group
 
-# %% ../../../nbs/io/genotypes/catalogue.ipynb #27695464
+# %% ../../../nbs/io/genotypes/catalogue.ipynb #113c1206
 FEW_PAGES = 16
 
 
@@ -118,7 +118,7 @@ class Catalogue:
             edges = np.searchsorted(index, self._starts)
             return pl.concat(
                 self._page(page)[index[edges[page] : edges[page + 1]] - self._starts[page]]
-                for page in np.flatnonzero(np.diff(edges))
+                for page in np.flatnonzero(np.diff(edges)).tolist()
             ).rechunk()
         order = np.argsort(index, kind="stable")
         return self.take(index[order])[np.argsort(order)]

@@ -17,7 +17,7 @@ from ...core.compiled import kernel
 from .cell_values import tidy_text
 from .string_views import INLINE_BYTES
 
-# %% ../../../nbs/io/tables/compiled_parser.ipynb #16b09634
+# %% ../../../nbs/io/tables/compiled_parser.ipynb #137b021d
 @kernel
 def _marks(text: np.ndarray, byte: np.uint8, other: np.uint8) -> np.ndarray:
     "A bit for each byte of the text, set where it is `byte` or `other`."
@@ -51,9 +51,10 @@ def _locate(newlines: np.ndarray, separators: np.ndarray, ends: np.ndarray, befo
 
 def line_ends(text: np.ndarray, separator: int) -> tuple[np.ndarray, np.ndarray]:
     "The place of each newline in these bytes, and how many separators come before it."
-    newlines = _marks(text, *np.full(2, 10, np.uint8))
+    newline, mark = np.uint8(10), np.uint8(separator)
+    newlines = _marks(text, newline, newline)
     ends, before = np.empty((2, int(np.bitwise_count(newlines.view(np.uint64)).sum())), np.int64)
-    _locate(newlines, _marks(text, *np.full(2, separator, np.uint8)), ends, before)
+    _locate(newlines, _marks(text, mark, mark), ends, before)
     return ends, before
 
 # %% ../../../nbs/io/tables/compiled_parser.ipynb #0012b9d2
@@ -117,7 +118,7 @@ def _number(text: np.ndarray, start: int, whole: bool) -> tuple[int, float]:
         size = digits / scale if count < 16 else _long_quotient(digits, scale)
     return at, size * (1 - 2 * negative)
 
-# %% ../../../nbs/io/tables/compiled_parser.ipynb #e65f4cbd
+# %% ../../../nbs/io/tables/compiled_parser.ipynb #c4afcdc8
 _LAST_BYTES = np.array([-1 << 8 * (8 - count) if count else 0 for count in range(9)])
 
 
@@ -127,17 +128,18 @@ def _eight_digits(word: int, count: int) -> tuple[int, int]:
     digits = (word ^ 0x3030303030303030) & _LAST_BYTES[np.uint64(count)]
     pairs = digits * 10 + (digits >> 8) & 0x00FF00FF00FF00FF
     fours = pairs * 100 + (pairs >> 16) & 0x0000FFFF0000FFFF
-    return fours * 10_000 + (fours >> 32) & 0xFFFFFFFF, (
+    faults = (
         digits + 0x0606060606060606 | digits
-    ) & ~0x0F0F0F0F0F0F0F0F
+    ) & ~0x0F0F0F0F0F0F0F0F  # adding 6 takes 10 and more past 15
+    return fours * 10_000 + (fours >> 32) & 0xFFFFFFFF, faults
 
 
 @kernel(inline="always")
 def _short_number(text: np.ndarray, words: np.ndarray, start: int, end: int, whole: bool) -> float:
     "A field like `123` or `-0.123` of up to 15 digits, or else NaN. `words` has an element that starts at each byte."
-    negative = np.int64(text[np.uint64(start)] == 45)
+    negative = int(text[np.uint64(start)] == 45)
     first = start + negative
-    point = np.int64(text[np.uint64(min(first + 1, end))] == 46) & np.int64(not whole)
+    point = int(text[np.uint64(min(first + 1, end))] == 46) & int(not whole)
     count, unit = end - first - 2 * point, (text[np.uint64(first)] - 48) * point
     if not (end >= 16 and 0 < count < 15):
         return np.nan
