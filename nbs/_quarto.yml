@@ -219,6 +219,7 @@ website:
             - core/bits.ipynb
             - core/options.ipynb
             - core/option_kinds.ipynb
+            - core/arrays.ipynb
             - core/tsv.ipynb
             - core/parquet.ipynb
             - core/old_paths.ipynb

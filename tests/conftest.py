@@ -81,3 +81,9 @@ def small_inputs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("inputs")
     write_small_inputs(folder)
     return folder
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Spares a test the second that a scan takes to draw its report."""
+    monkeypatch.setattr("multitrait_nb.scan.engine.writer.render_report", lambda *_: "")

@@ -75,3 +75,8 @@ def test_help_loads_no_heavy_library():
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
     ).stdout
     assert {"numpy", "pandas", "polars", "numba", "matplotlib"}.isdisjoint(loaded.split())
+
+
+def test_tasks_open_arrays_in_the_way_that_is_safe_on_threads():
+    modules = PACKAGE.rglob("*.py")
+    assert [path.name for path in modules if "np.load(" in path.read_text()] == ["arrays.py"]

@@ -79,6 +79,7 @@ def test_adelle_size(run_analysis):
     assert not low <= rate["ADELLE 5%, w = 1"] <= high, "the study must notice a wrong correlation"
 
 
+@pytest.mark.slow
 def test_adelle_power(run_analysis):
     power = read(run_analysis("adelle-power", replicates=40, null_draws=300, genes=400), "power")
     own = power[power.method.str.startswith("ADELLE")]
@@ -93,6 +94,7 @@ def test_adelle_power_is_within_004_of_the_published_tables(run_analysis):
     assert len(own) == 18 and (own.ours - own.published).abs().max() < 0.04
 
 
+@pytest.mark.slow
 def test_pedigree_size(run_analysis):
     folder = run_analysis(
         "pedigree-size", replicates=2000, trios=150, variants=5, min_maf=0.02, tables="S4,S6"
@@ -108,6 +110,7 @@ def test_pedigree_size(run_analysis):
     assert (2000 * rates).round().between(low, high).all()
 
 
+@pytest.mark.slow
 def test_pedigree_power(run_analysis):
     folder = run_analysis("pedigree-power", replicates=25, trios=60, variants=6, explained=0.2, level=0.05)
     power = read(folder, "power")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy import stats
 
 
@@ -9,6 +10,7 @@ def read(folder, name):
     return pd.read_csv(folder / f"{name}.tsv", sep="\t")
 
 
+@pytest.mark.slow
 def test_usat_pvalues(run_analysis):
     folder = run_analysis("usat-pvalues", replicates=20_000, permutations=50_000, traits=[5], rhos=[0.5])
     curves = read(folder, "figures_s1_s4")
@@ -29,6 +31,7 @@ def test_usat_power(run_analysis):
     assert power.MANOVA[0.4] > power.SSU[0.4] and power.MANOVA[1] < power.SSU[1]
 
 
+@pytest.mark.slow
 def test_metausat_size(run_analysis):
     folder = run_analysis("metausat-size", replicates=40_000, repeats=2, rhos=[0.2])
     normal = read(folder, "normal_scores").query("level >= 1e-5")
@@ -44,6 +47,7 @@ def test_metausat_size(run_analysis):
     )
 
 
+@pytest.mark.slow
 def test_metausat_power(run_analysis):
     folder = run_analysis(
         "metausat-power", replicates=400, null_replicates=20_000, traits=[5], rhos=[0.4], aspu=False

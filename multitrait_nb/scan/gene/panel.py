@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MAX_PEOPLE', 'FACTS', 'Panel', 'Pairs', 'total', 'match_panel']
 
-# %% ../../../nbs/scan/gene/panel.ipynb #9b69eaec
+# %% ../../../nbs/scan/gene/panel.ipynb #2816998e
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ...core.arrays import load_array, load_arrays
 from ...core.compiled import blocks
 from ...core.errors import InputError, examples
 from ...core.ledger import Ledger
@@ -90,7 +91,7 @@ def _survey(regions: Sequence[Chunk], genotypes: Genotypes) -> dict[str, Any]:
     shown = list(shown_variants(sample.head(4)))
     return {"unplaced": unplaced, "shared": len(both), "moved": int(both["pos"].sum()), "shown": shown}
 
-# %% ../../../nbs/scan/gene/panel.ipynb #b4779d07
+# %% ../../../nbs/scan/gene/panel.ipynb #27b0f2e5
 @dataclass(frozen=True)
 class _Lookup:
     panel: Panel
@@ -114,7 +115,7 @@ class _Lookup:
         if not self.by_id:
             return keys
         (codes, places), wanted = (
-            np.load(self.folder / "ids.npy", mmap_mode="r"),
+            load_array(self.folder / "ids.npy", mapped=True),
             variants["id_code"].to_numpy(),
         )
         rows = np.searchsorted(codes, wanted).clip(max=len(codes) - 1)
@@ -123,7 +124,7 @@ class _Lookup:
     def at(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         "The numbers and the keys of the panel's variants at these places."
         known, wanted = (
-            np.load(self.folder / "keys.npy", mmap_mode="r"),
+            load_array(self.folder / "keys.npy", mapped=True),
             pl.Series(keys).sort().unique().to_numpy(),
         )
         first = np.searchsorted(known, wanted)
@@ -131,7 +132,7 @@ class _Lookup:
         index = np.arange(sizes.sum()) + np.repeat(first - np.cumsum(sizes) + sizes, sizes)
         return index, wanted.repeat(sizes)
 
-# %% ../../../nbs/scan/gene/panel.ipynb #e1f5f566
+# %% ../../../nbs/scan/gene/panel.ipynb #6a986188
 @dataclass
 class Pairs:
     "The variants that a region shares with the panel, with every row that was matched."
@@ -150,9 +151,9 @@ class Pairs:
 
     @classmethod
     def load(cls, chunk: Chunk) -> "Pairs":
-        with np.load(chunk.path("pairs.npz")) as stored:
-            matches = Matches(*(stored[field.name] for field in fields(Matches)))
-            return cls(matches, *(stored[f"own_{field.name}"] for field in fields(cls)[1:]))
+        stored = load_arrays(chunk.path("pairs.npz"))
+        matches = Matches(*(stored[field.name] for field in fields(Matches)))
+        return cls(matches, *(stored[f"own_{field.name}"] for field in fields(cls)[1:]))
 
 
 def _pair_up(lookup: _Lookup, variants: pl.DataFrame, keys: np.ndarray) -> Pairs:
@@ -176,7 +177,7 @@ def _pair_up(lookup: _Lookup, variants: pl.DataFrame, keys: np.ndarray) -> Pairs
         matches, file, rows["frequency"].to_numpy(), first, second, near[first], facts[second - len(ours)]
     )
 
-# %% ../../../nbs/scan/gene/panel.ipynb #f7497aa2
+# %% ../../../nbs/scan/gene/panel.ipynb #b1438396
 def _evidence(pairs: Pairs, maf: np.ndarray, people: int) -> dict[str, Any]:
     sign, how = (values[[pairs.ours, pairs.theirs]] for values in (pairs.matches.sign, pairs.matches.how))
     assumed, given = (how == ASSUMED).any(axis=0), pairs.frequency[pairs.ours]
@@ -200,7 +201,7 @@ def _match_region(lookup: _Lookup, region: Chunk, chunk: Chunk) -> None:
     chunk.ledger.dropped.extend(map(read_stored, stored_tables([region], "left_out")))
     if not region.values["variants"]:
         return
-    variants, (frequency, maf) = load_frame(region.path("variants")), np.load(region.path("frequency.npy"))
+    variants, (frequency, maf) = load_frame(region.path("variants")), load_array(region.path("frequency.npy"))
     variants = variants.with_columns(id_codes(variants["id"]), frequency=frequency.astype(float))
     keys, lacking = lookup.keys(variants), np.ones(len(variants), bool)
     if len(lookup.at(keys)[0]):

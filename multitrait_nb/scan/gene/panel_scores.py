@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['question_panel', 'PanelScores', 'panel_scores']
 
-# %% ../../../nbs/scan/gene/panel_scores.ipynb #b8379239
+# %% ../../../nbs/scan/gene/panel_scores.ipynb #15c2b06e
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import load_array
 from ...core.errors import InputError
 from ...core.ledger import Ledger
 from ...io.alignment.alleles import ASSUMED
@@ -60,7 +61,7 @@ def question_panel(matched: Sequence[Chunk], trust: Trust, ledger: Ledger) -> No
             "allele (A1 or ALT); if they are not, bt, hoo and heo are wrong"
         )
 
-# %% ../../../nbs/scan/gene/panel_scores.ipynb #42fce8b0
+# %% ../../../nbs/scan/gene/panel_scores.ipynb #c565dfde
 class _Signing(NamedTuple):
     trust: Trust
     scale: np.ndarray
@@ -92,9 +93,9 @@ def _sign_region(signing: _Signing, task: tuple[Chunk, Chunk], chunk: Chunk) -> 
     signs = np.where((matches.how[rows] == ASSUMED).any(axis=0), 1, matches.sign[rows].prod(axis=0))
     order = np.flatnonzero(keep)[np.argsort(facts["index"][keep], kind="stable")]
     variants, signs = pairs.variant[order], np.where(facts["flipped"], -signs, signs)[order]
-    z = np.load(region.path("z.npy"))[variants] * signs[:, None] / signing.scale
+    z = load_array(region.path("z.npy"))[variants] * signs[:, None] / signing.scale
     shares = (
-        signing.overlap.shares(np.load(region.path("n.npy"))[variants]) if signing.overlap else np.ones(1)
+        signing.overlap.shares(load_array(region.path("n.npy"))[variants]) if signing.overlap else np.ones(1)
     )
     for name, values in {
         "index": facts["index"][order],
@@ -105,7 +106,7 @@ def _sign_region(signing: _Signing, task: tuple[Chunk, Chunk], chunk: Chunk) -> 
         np.save(chunk.path(f"{name}.npy"), values)
     chunk.values["span"] = facts["index"][order[[0, -1]]] if len(order) else None
 
-# %% ../../../nbs/scan/gene/panel_scores.ipynb #4b7cdd8d
+# %% ../../../nbs/scan/gene/panel_scores.ipynb #1a931b91
 @dataclass(frozen=True)
 class PanelScores:
     "The stored z-scores: each region's folder, with its first and last variant of the panel."
@@ -117,7 +118,7 @@ class PanelScores:
         "Whether each variant of the panel has z-scores."
         known = np.zeros(panel.genotypes.n_variants, bool)
         for folder, _, _ in self.regions:
-            known[np.load(folder / "index.npy")] = True
+            known[load_array(folder / "index.npy")] = True
         return known
 
     def read(self, index: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -127,7 +128,7 @@ class PanelScores:
         for folder, first, last in self.regions:
             if first <= index[-1] and last >= index[0]:
                 own = {
-                    name: np.load(folder / f"{name}.npy", mmap_mode="r")
+                    name: load_array(folder / f"{name}.npy", mapped=True)
                     for name in ("index", "facts", "z", "shares")
                 }
                 rows = np.searchsorted(own["index"], index).clip(max=len(own["index"]) - 1)

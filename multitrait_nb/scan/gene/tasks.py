@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = ['MAX_MARKERS', 'MIN_MARKERS', 'Work', 'score_block', 'explain_block', 'with_estimated_relationships']
 
-# %% ../../../nbs/scan/gene/tasks.ipynb #f6267ea3
+# %% ../../../nbs/scan/gene/tasks.ipynb #adad0726
 from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
+from ...core.arrays import load_array
 from ...core.compiled import blocks
 from ...core.errors import InputError
 from ...core.ledger import Ledger
@@ -100,7 +101,7 @@ def explain_block(work: Work, block: GeneBlock, chunk: Chunk) -> None:
     )
     chunk.write("traits", pl.DataFrame({"gene": names[traits.pop("gene")], **traits}, nan_to_null=True))
 
-# %% ../../../nbs/scan/gene/tasks.ipynb #0f4b21f9
+# %% ../../../nbs/scan/gene/tasks.ipynb #c5567ae9
 MAX_MARKERS, MIN_MARKERS = 100_000, 200
 
 
@@ -124,7 +125,9 @@ def _genome_scores(run: Run, work: Work, x: bool, par: np.ndarray) -> np.ndarray
     index = np.setdiff1d(np.concatenate([par, *runs]), par)
     tasks = [(x, index[part]) for part in blocks(len(index), 1 + BLOCK_GENOTYPES // len(genotypes.people))]
     chunks = run.map("estimating relationships", _score_markers, tasks, work)
-    return np.vstack([work.models[x].per_copy[:0], *(np.load(chunk.path("scores.npy")) for chunk in chunks)])
+    return np.vstack(
+        [work.models[x].per_copy[:0], *(load_array(chunk.path("scores.npy")) for chunk in chunks)]
+    )
 
 
 def _looks_related(scores: np.ndarray, model: ScoreModel, in_families: bool, ledger: Ledger) -> bool:

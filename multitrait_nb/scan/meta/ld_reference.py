@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['LdReference', 'ld_reference', 'match_reference', 'panel_ld_scores']
 
-# %% ../../../nbs/scan/meta/ld_reference.ipynb #786c289a
+# %% ../../../nbs/scan/meta/ld_reference.ipynb #3117a934
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
+from ...core.arrays import load_array
 from ...io.alignment.keys import id_codes
 from ...io.sumstats.ld_scores import read_ld_scores
 from ...methods.usat.genotype_sums import centred_calls
@@ -82,7 +83,7 @@ def match_reference(variants: pl.DataFrame, reference: LdReference) -> pl.DataFr
     by_position = matched(["chrom", "pos"])
     return by_position if len(by_position) > max(len(by_id), possible / 20) else by_id
 
-# %% ../../../nbs/scan/meta/ld_reference.ipynb #edb6c39d
+# %% ../../../nbs/scan/meta/ld_reference.ipynb #534c0e14
 _MAX_PEOPLE, _MIN_PEOPLE, _MIN_FREQUENCY, _TASK_VARIANTS = 2_000, 20, 0.01, 20_000
 
 
@@ -124,4 +125,4 @@ def panel_ld_scores(run: Run, panel: "Genotypes", numbers: np.ndarray) -> np.nda
             start, stop = (span[0] + np.searchsorted(positions, ends)).tolist()
             tasks.append((start, stop, targets))
     chunks = run.map("Computing LD scores", _score_stretch, tasks, panel)
-    return np.concatenate([np.load(chunk.path("scores.npy")) for chunk in chunks])[back]
+    return np.concatenate([load_array(chunk.path("scores.npy")) for chunk in chunks])[back]

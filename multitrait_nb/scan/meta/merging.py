@@ -6,7 +6,7 @@
 __all__ = ['TESTED', 'SWAPPED', 'RESTRANDED', 'IN_REGION', 'EXCLUDED', 'NOT_EXTRACTED', 'Merging', 'whole_region', 'region_files',
            'merge_studies']
 
-# %% ../../../nbs/scan/meta/merging.ipynb #f0335c59
+# %% ../../../nbs/scan/meta/merging.ipynb #c5815664
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ...core.arrays import load_array
 from ...core.compiled import deferred, kernel
 from ...core.errors import InputError, examples
 from ...io.alignment.alleles import ASSUMED, OTHER_STRAND
@@ -238,7 +239,7 @@ def _merge_region(merging: Merging, region: Slices, chunk: Chunk) -> None:
         )
     chunk.values |= _store_variants(rows, matches, merging, chunk)
 
-# %% ../../../nbs/scan/meta/merging.ipynb #86c202a7
+# %% ../../../nbs/scan/meta/merging.ipynb #3883f372
 def _linked_to_first(shared: np.ndarray, tested: np.ndarray, share: float) -> np.ndarray:
     linked = shared + shared.T >= np.maximum(share * np.minimum.outer(tested, tested), 1)
     reached = np.arange(len(tested)) == 0
@@ -250,7 +251,7 @@ def _linked_to_first(shared: np.ndarray, tested: np.ndarray, share: float) -> np
 def _unmatched(chunks: Sequence[Chunk], has: int, lacks: int) -> str:
     "Examples of the variants that one trait has and another lacks."
     for chunk in chunks:
-        z = np.load(chunk.path("z.npy"), mmap_mode="r")
+        z = load_array(chunk.path("z.npy"), mapped=True)
         if len(rows := np.flatnonzero(~np.isnan(z[:, has]) & np.isnan(z[:, lacks]))[:3]):
             return examples(shown_variants(load_frame(chunk.path("variants"), rows=rows)))
     return "none"

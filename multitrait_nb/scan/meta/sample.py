@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['Variants', 'GenomeSample', 'sample_genome']
 
-# %% ../../../nbs/scan/meta/sample.ipynb #fdde34d4
+# %% ../../../nbs/scan/meta/sample.ipynb #38b21b39
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from ...core.arrays import load_array
 from ...core.compiled import blocks
 from ...io.alignment.sorted_runs import load_frame
 from ...io.sumstats.variant_rows import shown_variants
@@ -50,14 +51,14 @@ class _Sampling:
     reference: LdReference | None
     scored_step: int
 
-# %% ../../../nbs/scan/meta/sample.ipynb #e74ea819
+# %% ../../../nbs/scan/meta/sample.ipynb #02141939
 def _sample_regions(plan: _Sampling, folders: list[Path], chunk: Chunk) -> None:
     totals: dict[str, np.ndarray] = {}
     pieces: dict[str, list[np.ndarray]] = {}
     for folder in folders:
-        z = np.load(folder / "z.npy")
+        z = load_array(folder / "z.npy")
         cells = {"z": z} | (
-            {"n": np.load(folder / "n.npy", mmap_mode="r")} if (folder / "n.npy").exists() else {}
+            {"n": load_array(folder / "n.npy", mapped=True)} if (folder / "n.npy").exists() else {}
         )
         known = np.where(np.isnan(z), 0, z)
         added = {
@@ -96,7 +97,7 @@ def sample_genome(
     chunks = run.map("Estimating the correlation", _sample_regions, tasks, plan)
 
     def parts(name: str) -> list[np.ndarray]:
-        return [np.load(chunk.path(f"{name}.npy")) for chunk in chunks]
+        return [load_array(chunk.path(f"{name}.npy")) for chunk in chunks]
 
     def variants(prefix: str, ld: np.ndarray | None = None) -> Variants:
         n = np.concatenate(parts(f"{prefix}n")) if chunks[0].path("n.npy").exists() else None

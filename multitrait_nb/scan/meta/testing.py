@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['UNEVEN', 'trait_weights', 'Testing', 'plan_testing', 'RegionWork', 'region_work', 'region_results', 'lead_null']
 
-# %% ../../../nbs/scan/meta/testing.ipynb #8e07af31
+# %% ../../../nbs/scan/meta/testing.ipynb #64078e65
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
+from ...core.arrays import load_array
 from ...core.compiled import blocks
 from ...core.errors import examples
 from ...core.ledger import Ledger
@@ -158,7 +159,7 @@ def plan_testing(studies: Sequence[Study], null: Null, options: MetaOptions, led
         others(single=True),
     )
 
-# %% ../../../nbs/scan/meta/testing.ipynb #305caf6b
+# %% ../../../nbs/scan/meta/testing.ipynb #694bb4c8
 UNEVEN = 0.05
 
 
@@ -185,11 +186,11 @@ def region_work(testing: Testing, studies: Sequence[Study], options: MetaOptions
 
 
 def region_results(work: RegionWork, region: Chunk, chunk: Chunk) -> None:
-    z = np.load(region.path("z.npy"))
+    z = load_array(region.path("z.npy"))
     chunk.ledger.dropped.extend(map(read_stored, stored_tables([region], "left_out")))
     if not len(z):
         return
-    n = None if work.median_n is None else np.load(region.path("n.npy"))
+    n = None if work.median_n is None else load_array(region.path("n.npy"))
     columns = work.testing.test(z, n)
     if n is not None:
         columns["uneven_n"] = (np.abs(n / work.median_n - 1) >= UNEVEN - 1e-6).any(axis=1)

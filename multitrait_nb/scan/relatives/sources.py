@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ADVICE', 'check_relatives', 'RelationshipSource']
 
-# %% ../../../nbs/scan/relatives/sources.ipynb #1d9d7fda
+# %% ../../../nbs/scan/relatives/sources.ipynb #cf440532
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -16,6 +16,7 @@ import pandas as pd
 import polars as pl
 from scipy import sparse
 
+from ...core.arrays import load_array
 from ...core.errors import InputError
 from ...core.ledger import Ledger
 from ...io.genotypes.reader import Genotypes
@@ -44,7 +45,7 @@ def check_relatives(people: pd.DataFrame, ledger: Ledger) -> None:
             f"family IDs. This scan assumes unrelated people, so expect it to be inflated; {ADVICE}"
         )
 
-# %% ../../../nbs/scan/relatives/sources.ipynb #3fc3a7c7
+# %% ../../../nbs/scan/relatives/sources.ipynb #09e69009
 def _stored(run: Run, make: Callable[[], tuple[np.ndarray, int]]) -> tuple[np.ndarray, int]:
     def save() -> int:
         products, markers = make()
@@ -52,7 +53,7 @@ def _stored(run: Run, make: Callable[[], tuple[np.ndarray, int]]) -> tuple[np.nd
         return markers
 
     markers = run.remember("markers", save)
-    return np.load(run.scratch / "marker-products.npy"), markers
+    return load_array(run.scratch / "marker-products.npy"), markers
 
 
 def _from_markers(run: Run, cohort: Cohort) -> Relationships:

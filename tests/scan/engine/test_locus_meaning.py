@@ -17,9 +17,7 @@ from multitrait_nb.simulate.correlation import compound_symmetric
 CORR = compound_symmetric(3, 0.7)
 
 
-@pytest.fixture(autouse=True)
-def no_report(monkeypatch):
-    monkeypatch.setattr("multitrait_nb.scan.engine.writer.render_report", lambda *_: "")
+pytestmark = pytest.mark.usefixtures("no_report")
 
 
 def test_a_huge_effect_does_not_leak_to_other_traits_where_people_are_lacking(tmp_path):

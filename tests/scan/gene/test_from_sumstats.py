@@ -9,6 +9,7 @@ from scipy import integrate, stats
 import multitrait_nb as mt
 from multitrait_nb.simulate.cohort import simulate_genotypes, variant_table, write_plink
 
+pytestmark = pytest.mark.usefixtures("no_report")
 TESTS = ["hok", "hek", "bt", "hoo", "heo"]
 STRENGTHS = [f"mlog10p_{test}" for test in TESTS]
 CORR = np.array([[1, 0.5, -0.2], [0.5, 1, 0.1], [-0.2, 0.1, 1]])

@@ -17,11 +17,6 @@ CORR = np.array([[1, 0.3], [0.3, 1]])
 LIPIDS = ["HDL", "LDL", "TC", "TG"]
 
 
-@pytest.fixture
-def no_report(monkeypatch):
-    monkeypatch.setattr("multitrait_nb.scan.engine.writer.render_report", lambda *_: "")
-
-
 def said(results, *words, kind="warnings"):
     return any(all(word in line for word in words) for line in results.run[kind])
 

@@ -15,9 +15,7 @@ GENOME = simulate_genome(40_000, rng=0)
 VARIANTS = study(40_000)
 
 
-@pytest.fixture(autouse=True)
-def no_report(monkeypatch):
-    monkeypatch.setattr("multitrait_nb.scan.engine.writer.render_report", lambda *_: "")
+pytestmark = pytest.mark.usefixtures("no_report")
 
 
 def said(results, *words):
