@@ -5,23 +5,31 @@
 # %% auto #0
 __all__ = ['count_bits', 'lowest_bit']
 
-# %% ../../nbs/core/bits.ipynb #8bbe60ad
-import numpy as np
+# %% ../../nbs/core/bits.ipynb #8df21aab
+from typing import Any
+
+from numba import int64
+from numba.cpython.unsafe import numbers
+from numba.extending import intrinsic
 
 from .compiled import kernel
 
-# %% ../../nbs/core/bits.ipynb #9c8b7d0d
+# %% ../../nbs/core/bits.ipynb #dd80e60f
+def _population_count(typing_context: Any, word: Any) -> Any:
+    return int64(word), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
+
+
+_ctpop: Any = intrinsic(_population_count)
+_cttz: Any = numbers.trailing_zeros
+
+
 @kernel(inline="always")
 def count_bits(word: int) -> int:
     "How many bits of a 64-bit integer are set."
-    bits, fours = np.uint64(word), np.uint64(0x3333333333333333)
-    bits -= bits >> np.uint64(1) & np.uint64(0x5555555555555555)
-    bits = (bits & fours) + (bits >> np.uint64(2) & fours)
-    bits = bits + (bits >> np.uint64(4)) & np.uint64(0x0F0F0F0F0F0F0F0F)
-    return int(np.int64(bits * np.uint64(0x0101010101010101) >> np.uint64(56)))
+    return _ctpop(word)
 
 
 @kernel(inline="always")
 def lowest_bit(word: int) -> int:
     "The place of the lowest set bit, from 0."
-    return count_bits(~word & word - 1)
+    return _cttz(word)

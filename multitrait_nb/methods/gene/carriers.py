@@ -5,14 +5,13 @@
 # %% auto #0
 __all__ = ['ONE', 'Carriers', 'join_carriers', 'count_alleles', 'find_carriers', 'count_packed_alleles', 'unpack_carriers']
 
-# %% ../../../nbs/methods/gene/carriers.ipynb #bf00a382
+# %% ../../../nbs/methods/gene/carriers.ipynb #d6bc9fb8
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import int64
-from numba.extending import intrinsic
 
+from ...core.bits import count_bits
 from ...core.compiled import kernel
 
 # %% ../../../nbs/methods/gene/carriers.ipynb #a26e218b
@@ -88,15 +87,8 @@ def find_carriers(dosages: np.ndarray, ploidy: np.ndarray) -> Carriers:
     _list_dosages(by_variant, ploidy, found)
     return found
 
-# %% ../../../nbs/methods/gene/carriers.ipynb #95b7960d
+# %% ../../../nbs/methods/gene/carriers.ipynb #9e9376e8
 ONE = np.uint64(1)
-
-
-def _population_count(typing_context: Any, word: Any) -> Any:
-    return int64(word), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
-
-
-_count_bits: Any = intrinsic(_population_count)
 
 
 @kernel(inline="always")
@@ -116,9 +108,9 @@ def _summarise_packed(packed: np.ndarray, wanted: np.ndarray, n_people: int) -> 
         for place in range(len(words)):
             low, high = words[place] & wanted[place], (words[place] >> ONE) & wanted[place]
             lows, highs, zeros = (
-                lows + _count_bits(low),
-                highs + _count_bits(high),
-                zeros + _count_bits(low & high),
+                lows + count_bits(low),
+                highs + count_bits(high),
+                zeros + count_bits(low & high),
             )
         missing[variant], ones = lows - zeros, highs - zeros
         called = n_people - missing[variant]
@@ -136,7 +128,7 @@ def _summarise_packed(packed: np.ndarray, wanted: np.ndarray, n_people: int) -> 
         sizes[variant] = n_people - max(twos, zeros)
     return sizes, frequency, flipped, missing
 
-# %% ../../../nbs/methods/gene/carriers.ipynb #de1a7db4
+# %% ../../../nbs/methods/gene/carriers.ipynb #638f8c4c
 @kernel
 def _list_packed(packed: np.ndarray, wanted: np.ndarray, numbers: np.ndarray, found: Carriers) -> None:
     words = np.zeros(len(wanted), np.uint64)
@@ -149,7 +141,7 @@ def _list_packed(packed: np.ndarray, wanted: np.ndarray, numbers: np.ndarray, fo
                 unlike = words[place] if flipped else ~words[place]
                 marks = (unlike | (unlike >> ONE)) & wanted[place]
                 while marks:
-                    bit = _count_bits(~marks & (marks - ONE))
+                    bit = count_bits(~marks & (marks - ONE))
                     found.people[entry] = numbers[32 * place + bit // 2]
                     found.copies[entry] = copies[flipped, np.int64(words[place] >> np.uint64(bit)) & 3]
                     entry, marks = entry + 1, marks & (marks - ONE)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['GenotypeSums', 'stack_sums', 'centred_calls', 'dense_sums', 'PackedProduct']
 
-# %% ../../../nbs/methods/usat/genotype_sums.ipynb #5718f966
+# %% ../../../nbs/methods/usat/genotype_sums.ipynb #e33aebbc
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.cpython.unsafe import numbers as bits
 from numba.extending import intrinsic
 
+from ...core.bits import lowest_bit
 from ...core.compiled import blocks, kernel
 
 # %% ../../../nbs/methods/usat/genotype_sums.ipynb #3c5e2f17
@@ -153,10 +153,7 @@ def _add_calls(
                     (a + k, b + k, c + k, d + k, e + k, f + k, g + k, h + k),
                 )
 
-# %% ../../../nbs/methods/usat/genotype_sums.ipynb #5db62a96
-_trailing_zeros: Any = bits.trailing_zeros
-
-
+# %% ../../../nbs/methods/usat/genotype_sums.ipynb #b07ae952
 @kernel
 def _add_missing(words: np.ndarray, people: np.ndarray, totals: np.ndarray) -> None:
     width = people.shape[1]
@@ -165,7 +162,7 @@ def _add_missing(words: np.ndarray, people: np.ndarray, totals: np.ndarray) -> N
             word = words[position, variant]
             flags = word & ~(word >> 1) & 0x5555555555555555
             while flags:
-                person = 32 * position + (_trailing_zeros(flags) >> 1)
+                person = 32 * position + (lowest_bit(flags) >> 1)
                 flags &= flags - 1
                 for k in range(0, width, 8):
                     _add_eight(totals, variant * width + k, people, (person * width + k,))

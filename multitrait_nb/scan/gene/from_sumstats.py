@@ -92,7 +92,7 @@ class _Work:
             numbers, starts, largest, relative, facts.take(own), x, z.take(own, 0), shares.take(own, 0)
         )
 
-# %% ../../../nbs/scan/gene/from_sumstats.ipynb #1d647e33
+# %% ../../../nbs/scan/gene/from_sumstats.ipynb #3118c274
 def _test_block(work: _Work, block: GeneBlock, chunk: Chunk) -> None:
     genes = work.genes(block, chunk.ledger)
     untested = np.setdiff1d(np.arange(len(block.labels)), genes.numbers)
@@ -109,9 +109,7 @@ def _test_block(work: _Work, block: GeneBlock, chunk: Chunk) -> None:
 
 
 def _test(run: Run, work: _Work, genes: pl.DataFrame) -> pl.DataFrame:
-    most = int(
-        np.clip(2**22 // work.corr.size, 1, 500)
-    )  # each gene of a block holds a matrix of traits by traits
+    most = int(np.clip(2**22 // work.corr.size, 1, 500))  # each holds a matrix of traits by traits
     chunks = run.map("Testing genes", _test_block, gene_blocks(genes, 4 * len(work.panel.people), most), work)
     if not (chunks := [chunk for chunk in chunks if chunk.values]):
         raise InputError(f"no gene of {work.sets_name} has a variant with a weight")

@@ -19,10 +19,7 @@ A, B, C = study(seed=1), study(seed=2), study(seed=3)
 EVERY_THIRD = np.arange(len(A)) % 3 == 0
 
 
-@pytest.fixture(autouse=True)
-def no_report(monkeypatch):
-    """Drawing the report is most of a small scan's time, and is tested elsewhere."""
-    monkeypatch.setattr("multitrait_nb.scan.engine.writer.render_report", lambda *_: "")
+pytestmark = pytest.mark.usefixtures("no_report")
 
 
 def added(results, *columns):
